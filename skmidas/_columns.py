@@ -1,0 +1,45 @@
+"""The names of feature columns, which carry their meaning from step to step."""
+
+import re
+from collections.abc import Iterable
+
+_DAILY = re.compile(r"(.*)_lag([1-9]\d*)", re.DOTALL)
+_MIDAS = re.compile(r"(.*)_midas([1-9]\d*)?", re.DOTALL)
+
+
+def daily_name(column: str, lag: int) -> str:
+    """Name a daily lag of a column."""
+    return f"{column}_lag{lag}"
+
+
+def midas_name(variable: str, lag: int | None = None) -> str:
+    """Name a low-frequency lag of a variable or, with no lag, its weighted sum."""
+    return f"{variable}_midas{lag or ''}"
+
+
+def default_names(n_columns: int) -> list[str]:
+    """Name an unnamed array's columns: yesterday's return, then one block of MIDAS lags."""
+    return [daily_name("return", 1), *(midas_name("x", k) for k in range(1, n_columns))]
+
+
+def find_yesterday(names: Iterable[str]) -> dict[str, int]:
+    """Map each raw column to the position of its first daily lag; the return comes first."""
+    matches = enumerate(map(_DAILY.fullmatch, names))
+    return {match[1]: position for position, match in matches if match and match[2] == "1"}
+
+
+def find_blocks(names: Iterable[str]) -> dict[str, list[int]]:
+    """Map each MIDAS variable to the positions of its lags, the latest first."""
+    found: dict[str, list[tuple[int, int]]] = {}
+    for position, match in enumerate(map(_MIDAS.fullmatch, names)):
+        if match:
+            found.setdefault(match[1], []).append((int(match[2] or 1), position))
+    for variable, block in found.items():
+        block.sort()
+        lags = [lag for lag, _ in block]
+        if lags != list(range(1, len(lags) + 1)):
+            raise ValueError(
+                f"The MIDAS lags of {variable!r} must run from 1 with none left out; got {lags}. "
+                "Keep all the columns that MidasFeatures makes, and use K to take fewer."
+            )
+    return {variable: [position for _, position in block] for variable, block in found.items()}

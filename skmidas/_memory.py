@@ -1,0 +1,131 @@
+"""How new rows join the training rows that a fitted step remembers."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skmidas._dates import day_numbers
+from skmidas._table import Table
+from skmidas._typing import FloatArray, IntArray
+from skmidas._validation import listing, warn
+
+# A key of DataFrame.attrs, by which MidasFeatures tells the next step that it has warned.
+WARNED = "skmidas_warned"
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Remembered and passed rows as one series, which ends with the last row passed."""
+
+    table: Table
+    passed: IntArray  # the positions of the rows passed
+    index: pd.Index  # their labels
+    n_earlier: int  # rows before the first training row
+    warning: str | None  # what is odd about the rows passed
+
+
+def remember(step: Any, table: Table) -> None:
+    """Keep the training rows, and their columns as scikit-learn describes them."""
+    step.history_ = table.to_frame()
+    step.n_features_in_ = len(table.columns)
+    if table.named:
+        step.feature_names_in_ = np.array(table.columns, dtype=object)
+
+
+def remembered(step: Any) -> Table:
+    """Return the training rows."""
+    frame, index = step.history_, step.history_.index
+    ticks = day_numbers(index) if isinstance(index, pd.DatetimeIndex) else index.to_numpy(np.int64)
+    named = hasattr(step, "feature_names_in_")
+    return Table(frame.to_numpy(), frame.columns.tolist(), index, ticks, named, indexed=True)
+
+
+def recall(step: Any, new: Table) -> Timeline:
+    """Join new rows to the training rows; where both have a date, the new row wins."""
+    past = remembered(step)
+    _check_columns(past, new, type(step).__name__)
+    new = replace(new, columns=past.columns, named=past.named)
+    if not new.indexed or new.dated != past.dated:
+        return _join_by_position(past, new)
+
+    slots = np.minimum(np.searchsorted(past.ticks, new.ticks), len(past) - 1)
+    seen = past.ticks[slots] == new.ticks
+    kept = past.ticks < new.ticks[-1]
+    kept[slots[seen]] = False
+    table = new
+    if kept.any():
+        ticks = np.concatenate([past.ticks[kept], new.ticks])
+        order = np.argsort(ticks, kind="stable")
+        values, ticks = np.concatenate([past.values[kept], new.values])[order], ticks[order]
+        index = pd.Index(ticks.astype("M8[D]").astype("M8[s]") if new.dated else ticks)
+        table = replace(new, values=values, index=index, ticks=ticks)
+    return Timeline(
+        table,
+        passed=np.searchsorted(table.ticks, new.ticks),
+        index=new.index,
+        n_earlier=int(np.searchsorted(table.ticks, past.ticks[0])),
+        warning=_find_oddity(past, new, slots, seen),
+    )
+
+
+def _check_columns(past: Table, new: Table, owner: str) -> None:
+    if past.named and new.named and past.columns != new.columns:
+        raise ValueError(
+            f"X has the columns {listing(new.columns)}, but {owner} was fitted on "
+            f"{listing(past.columns)}. Pass those, in that order."
+        )
+    if len(new.columns) != len(past.columns):
+        raise ValueError(
+            f"X has {len(new.columns)} features, but {owner} is expecting "
+            f"{len(past.columns)} features as input."
+        )
+    if past.named and not new.named:
+        warn(f"X does not have valid feature names, but {owner} was fitted with feature names.")
+
+
+def _same(new: FloatArray, past: FloatArray) -> bool:
+    return bool(((new == past) | np.isnan(new) | np.isnan(past)).all())
+
+
+def _join_by_position(past: Table, new: Table) -> Timeline:
+    """Rows that start with the training rows are that series; any others continue it."""
+    shared = min(len(past), len(new))
+    values = new.values
+    # A lone row of NaN matches anything, but it is tomorrow's.
+    if np.isnan(values).all() or not _same(values[:shared], past.values[:shared]):
+        values = np.concatenate([past.values, values])
+    first = len(values) - len(new)
+    ticks: IntArray = np.arange(len(values))
+    if not past.dated:
+        ticks = np.concatenate([past.ticks, past.ticks[-1] + 1 + ticks])[: len(values)]
+    table = replace(new, values=values, index=pd.Index(ticks), ticks=ticks)
+    index = new.index if new.indexed else table.index[first:]
+    return Timeline(table, np.arange(first, len(values)), index, n_earlier=0, warning=None)
+
+
+def _find_oddity(past: Table, new: Table, slots: IntArray, seen: Any) -> str | None:
+    """Say what suggests that the new rows do not simply continue the training rows."""
+    later = new.ticks > past.ticks[-1]
+    if len(unseen := np.flatnonzero(~seen & ~later)):
+        return (
+            f"Rows from {new.label(unseen[0])} on were not in the training data but lie before "
+            f"its end, {past.label(-1)}: the model was trained on their future, as with KFold "
+            "or cv=5. Use ExpandingWindowSplit."
+        )
+    if not new.dated and not _same(new.values[seen], past.values[slots[seen]]):
+        return (
+            "The integer index of X overlaps that of the training rows, with other values, so "
+            "these rows are read as a revision of the past. If they follow the training rows, "
+            "keep their original index (no reset_index)."
+        )
+    if later.any() and len(past) > 1:
+        first = int(later.argmax())
+        if new.ticks[first] - past.ticks[-1] > np.diff(past.ticks).max():
+            return (
+                f"The gap from the last training row, {past.label(-1)}, to {new.label(first)} is "
+                "longer than any in the training data. It counts as holidays; if there was "
+                "trading, pass those rows too."
+            )
+    return None

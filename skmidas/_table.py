@@ -1,0 +1,220 @@
+"""Reading whatever users pass as X and y into one checked form."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_array, column_or_1d
+
+from skmidas._dates import as_dates, day_numbers, format_day
+from skmidas._typing import FloatArray, IntArray
+from skmidas._validation import check_cells, listing
+
+T = TypeVar("T", bound="Table")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of numbers in time order. It may share the caller's memory: never write to it."""
+
+    values: FloatArray
+    columns: list[str]
+    index: pd.Index
+    ticks: IntArray  # day numbers, integer labels or positions: what orders the rows
+    named: bool  # False if the columns' names are made up
+    indexed: bool  # False if the ticks are only positions
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def dated(self) -> bool:
+        """Whether the ticks are day numbers."""
+        return isinstance(self.index, pd.DatetimeIndex)
+
+    def label(self, row: int) -> str:
+        """Name a row in a message."""
+        return format_day(self.ticks[row]) if self.dated else f"row {self.ticks[row]}"
+
+    def span(self) -> str:
+        """Name the range of the rows in a message."""
+        return f"{self.label(0)} to {self.label(-1)}"
+
+    def take(self: T, rows: Any) -> T:
+        """Select rows by a slice or by positions."""
+        return replace(
+            self, values=self.values[rows], index=self.index[rows], ticks=self.ticks[rows]
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Copy the rows into a DataFrame."""
+        return pd.DataFrame(self.values.copy(order="F"), self.index, self.columns, copy=False)
+
+    def check_complete(self, columns: Any = None, stop: int | None = None) -> None:
+        """Refuse infinities, and NaN past a column's leading ones, in the rows before `stop`."""
+        values = self.values[:stop]
+        for column in np.flatnonzero(~np.isfinite(values).all(axis=0)):
+            if columns is None or self.columns[column] in columns:
+                check_no_holes(values[:, column], f"Column {self.columns[column]!r} of X", self)
+
+
+def first_valid(values: FloatArray) -> int:
+    """Count the leading rows that hold a NaN."""
+    missing = np.isnan(values) if values.ndim == 1 else np.isnan(values).any(axis=1)
+    return len(values) if missing.all() else int(missing.argmin())
+
+
+def check_no_holes(values: FloatArray, what: str, rows: Table) -> None:
+    """Refuse infinities, and NaN past the leading ones."""
+    start = first_valid(values)
+    if len(bad := np.flatnonzero(~np.isfinite(values[start:]))):
+        row = start + bad[0]
+        raise ValueError(
+            f"{what} contains {'NaN' if np.isnan(values[row]) else 'infinity'} at "
+            f"{rows.label(row)}. Only leading NaN is warm-up: correct the value or drop the row."
+        )
+
+
+def to_pandas(data: Any) -> Any:
+    """Convert a polars or pyarrow table or column, and leave anything else as it is."""
+    if type(data).__module__.partition(".")[0] not in ("polars", "pyarrow"):
+        return data
+    # Through NumPy, since polars' own conversion needs pyarrow.
+    if hasattr(data, "schema"):
+        names = getattr(data, "column_names", None) or data.columns
+        return pd.DataFrame({name: to_pandas(data[name]) for name in names})
+    if getattr(getattr(data, "dtype", None), "time_zone", None):
+        data = data.dt.replace_time_zone(None)
+    values = data.to_pandas() if hasattr(data, "chunks") else np.asarray(data)
+    return pd.Series(values, name=getattr(data, "name", None) or None)
+
+
+def move_dates_to_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """Index a frame by its date column, unless its index holds dates already."""
+    if as_dates(frame.index) is None:
+        for position, dtype in enumerate(frame.dtypes):
+            if not pd.api.types.is_numeric_dtype(dtype):
+                dates = as_dates(frame.iloc[:, position])
+                if dates is not None:
+                    return frame.drop(columns=frame.columns[position]).set_axis(dates)
+    return frame
+
+
+def to_floats(frame: pd.DataFrame, what: str) -> FloatArray:
+    """Convert a frame's columns to float64, or name the one that holds no numbers."""
+    dtypes = frame.dtypes.tolist()
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in dtypes):
+        return frame.to_numpy(dtype=np.float64)
+    values = np.empty(frame.shape, order="F")
+    for position, name in enumerate(frame.columns):
+        column = frame.iloc[:, position]
+        try:
+            if column.dtype.kind in "cmM":
+                raise TypeError(f"its type is {column.dtype}")
+            values[:, position] = column.to_numpy(dtype=np.float64, na_value=np.nan)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"Column {name!r} of {what} does not hold real numbers ({error}). Drop it, or "
+                "convert it with pd.to_numeric (with pd.to_datetime, if it holds the dates)."
+            ) from None
+    return values
+
+
+def read_index(index: pd.Index, what: str) -> tuple[pd.Index, IntArray]:
+    """Return an index of dates or integers, and its ticks, which must rise."""
+    dates = as_dates(index)
+    if dates is not None:
+        if dates.hasnans:
+            raise ValueError(f"{what} has no date in row {dates.isna().argmax()}. Drop that row.")
+        index, ticks = dates, day_numbers(dates)
+    elif pd.api.types.is_integer_dtype(index.dtype):
+        ticks = index.to_numpy(dtype=np.int64)
+    else:
+        raise TypeError(
+            f"The index of {what} must hold dates or integers, for one series; it starts with "
+            f"{index[0]!r}. Convert it with pd.to_datetime, or use reset_index(drop=True)."
+        )
+    if len(wrong := np.flatnonzero(ticks[1:] <= ticks[:-1])):
+        write = "row {}".format if dates is None else format_day
+        before, here = map(write, ticks[wrong[0] : wrong[0] + 2])
+        if before == here:
+            raise ValueError(
+                f"{what} has more than one row for {here}. Keep one row a day: drop repeated "
+                "dates, and aggregate intraday data first."
+            )
+        raise ValueError(
+            f"{what} is not sorted in time: {here} comes after {before}. Use sort_index(), "
+            "and split without shuffling (shuffle=False, or ExpandingWindowSplit)."
+        )
+    return index, ticks
+
+
+def read_table(X: Any, what: str = "X") -> Table:
+    """Read a DataFrame, a Series or a 2-D array."""
+    foreign = X is not (X := to_pandas(X))
+    if isinstance(X, pd.Series):
+        X = X.to_frame("return" if X.name is None else X.name)
+    if len(shape := getattr(X, "shape", ())) == 2:
+        check_cells(*shape)
+    if not isinstance(X, pd.DataFrame):
+        values = check_array(X, dtype=np.float64, ensure_all_finite=False, input_name=what)
+        columns = [f"x{i}" for i in range(values.shape[1])]
+        index = pd.RangeIndex(len(values))
+        return Table(values, columns, index, index.to_numpy(), named=False, indexed=False)
+
+    X = move_dates_to_index(X)
+    if X.empty:
+        raise ValueError(f"{what} has no {'columns' if len(X) else 'rows'}: pass some data.")
+    labels = X.columns.tolist()
+    named = not all(isinstance(label, int) for label in labels)
+    columns = [str(label) if named else f"x{i}" for i, label in enumerate(labels)]
+    if len(set(columns)) < len(columns):
+        repeated = [name for name, count in Counter(columns).items() if count > 1]
+        raise ValueError(f"{what} has several columns named {listing(repeated)}. Rename them.")
+    values = to_floats(X, what)
+    index, ticks = read_index(X.index, what)
+    indexed = not foreign or isinstance(index, pd.DatetimeIndex)
+    return Table(values, columns, index, ticks, named, indexed)
+
+
+def check_finite_array(table: Table, advice: str, stop: int | None = None) -> None:
+    """Refuse NaN in a bare array, where nothing tells warm-up from a fault."""
+    if not (table.named or table.indexed or np.isfinite(table.values[:stop]).all()):
+        row, column = np.argwhere(~np.isfinite(table.values))[0]
+        raise ValueError(
+            f"X is an array with no column names, and contains NaN or infinity in column "
+            f"{column}, row {row}. {advice}"
+        )
+
+
+def read_target(y: Any, rows: Table) -> FloatArray:
+    """Read y for the rows of X. Leading NaN is warm-up, and a last NaN is tomorrow."""
+    if y is None:
+        raise ValueError("This estimator requires y to be passed, but the target y is None.")
+    y = to_pandas(y)
+    dates = None
+    if isinstance(y, pd.Series | pd.DataFrame):
+        frame = y.to_frame() if isinstance(y, pd.Series) else move_dates_to_index(y)
+        if frame.shape[1] != 1:
+            raise ValueError(f"y must be one column; got {listing(frame.columns)}.")
+        dates, values = as_dates(frame.index), to_floats(frame, "y")[:, 0]
+    else:
+        values = column_or_1d(y, dtype=np.float64, warn=True)
+    days = None if dates is None or not len(dates) else day_numbers(dates)
+    if len(values) != len(rows):
+        span = "" if days is None else f" ({format_day(days[0])} to {format_day(days[-1])})"
+        raise ValueError(
+            f"X and y have different lengths: X has {len(rows)} rows ({rows.span()}) and y has "
+            f"{len(values)}{span}. Take both from the same rows."
+        )
+    if days is not None and rows.dated and len(wrong := np.flatnonzero(days != rows.ticks)):
+        raise ValueError(
+            f"X and y have different dates: X has {rows.label(wrong[0])} where y has "
+            f"{format_day(days[wrong[0]])}. Take both from the same rows."
+        )
+    if np.isnan(values).all():
+        raise ValueError("Input y contains NaN and nothing else.")
+    check_no_holes(values[:-1] if np.isnan(values[-1]) else values, "y", rows)
+    return np.array(values)

@@ -1,0 +1,120 @@
+"""Checks of arguments, the size limits, and how warnings reach the user."""
+
+import inspect
+import math
+import warnings
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+MAX_CELLS = 200_000_000
+MAX_LAGS = 2_000
+MAX_HORIZON = 10_000
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line of the user's code that led here."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("skmidas.", "sklearn.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(names: Iterable[Any]) -> str:
+    """Quote names for a message."""
+    quoted = [repr(name) for name in names]
+    if len(quoted) > 30:
+        quoted[25:-2] = ["..."]
+    return ", ".join(quoted) or "none"
+
+
+def check_int(name: str, value: Any, low: int, high: float = math.inf) -> int:
+    """Return a whole number that lies in [low, high]."""
+    span = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
+    message = f"{name} must be a whole number {span}; got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise (ValueError if isinstance(value, Real) else TypeError)(message)
+    if not low <= int(value) <= high:
+        raise ValueError(message)
+    return int(value)
+
+
+def check_float(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return a number that lies strictly between low and high."""
+    message = f"{name} must be a number strictly between {low:g} and {high:g}; got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(message)
+    if not low < float(value) < high:
+        raise ValueError(message)
+    return float(value)
+
+
+def check_option(name: str, value: Any, options: Collection[Any]) -> None:
+    """Refuse a value that is not one of the options."""
+    if not (value is None or np.isscalar(value)) or value not in options:
+        raise ValueError(f"{name} must be one of {listing(options)}; got {value!r}.")
+
+
+def check_horizon(horizon: Any) -> int:
+    """Return a number of days ahead."""
+    return check_int("horizon", horizon, 1, MAX_HORIZON)
+
+
+def check_cells(n_rows: int, n_columns: int) -> None:
+    """Refuse a table past the size limit, before its memory is taken."""
+    if n_rows * n_columns > MAX_CELLS:
+        raise ValueError(
+            f"{n_rows:,} rows by {n_columns:,} columns is over the limit of "
+            f"{MAX_CELLS // 10**6} million feature cells. Use fewer rows, or lower K or lags."
+        )
+
+
+def check_names(argument: str, given: Iterable[Any], valid: Collection[str]) -> None:
+    """Refuse names that are not among the valid ones."""
+    if unknown := [name for name in given if name not in valid]:
+        raise ValueError(
+            f"Unknown name in {argument}: {listing(unknown)}. Valid names: {listing(valid)}."
+        )
+
+
+def by_name(argument: str, value: Any, names: Collection[str], default: Any) -> dict[str, Any]:
+    """Spread an argument that is one value for all names, or a dict by name."""
+    if not isinstance(value, Mapping):
+        return dict.fromkeys(names, value)
+    check_names(argument, value, names)
+    return {name: value.get(name, default) for name in names}
+
+
+def check_fixed(fixed: Any, bounds: Mapping[str, tuple[float, float]]) -> dict[str, float]:
+    """Return the parameters that the user holds, each a known one within its bounds."""
+    if fixed is None:
+        return {}
+    if not hasattr(fixed, "items"):
+        raise TypeError(f"fixed must be a dict such as {{'beta': 0.9}}; got {fixed!r}.")
+    held = dict(fixed.items())
+    check_names("fixed", held, bounds)
+    for name, value in held.items():
+        held[name] = check_float(f"fixed[{name!r}]", value)
+        low, high = bounds[name]
+        if not low <= value <= high:
+            raise ValueError(f"fixed[{name!r}] must lie in [{low:g}, {high:g}]; got {value!r}.")
+    return held
+
+
+@contextmanager
+def all_or_nothing(estimator: Any) -> Iterator[None]:
+    """Clear an estimator's fit, and put it back as it was if the block fails."""
+    state = vars(estimator)
+    before = dict(state)
+    for name in before:
+        if name.endswith("_") and not name.startswith("_"):
+            del state[name]
+    try:
+        yield
+    except BaseException:
+        state.clear()
+        state.update(before)
+        raise

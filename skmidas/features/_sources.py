@@ -1,0 +1,102 @@
+"""Reading the `midas` argument into named variables."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skmidas._dates import as_dates, day_numbers, format_day
+from skmidas._table import Table, move_dates_to_index, read_index, to_floats, to_pandas
+from skmidas._typing import FloatArray, IntArray
+from skmidas._validation import check_names
+
+
+@dataclass(frozen=True)
+class Source:
+    """A variable's known values, oldest first."""
+
+    ticks: IntArray
+    values: FloatArray
+    column: str | None = None  # the column of X that it is built from
+    squared: bool = False  # the default variable, the mean squared return
+    declared: Any = None  # the frequency on its index: a string if that holds periods
+
+    def span(self) -> str:
+        """Name the range of a dated variable in a message."""
+        return f"{format_day(self.ticks[0])} to {format_day(self.ticks[-1])}"
+
+
+def read_sources(midas: Any, table: Table, returns: str) -> dict[str, Source]:
+    """Read each MIDAS variable, from its own series or from a column of X."""
+    sources: dict[str, Source] = {}
+    for name, item in _name_items(midas):
+        if name in sources:
+            raise ValueError(f"Two MIDAS variables are named {name!r}. Name them with a dict.")
+        if isinstance(item, pd.Series):
+            sources[name] = _read_series(name, item, table)
+            continue
+        column = returns if item is None else item
+        check_names("midas", [column], table.columns)
+        values = table.values[:, table.columns.index(column)]
+        known = ~np.isnan(values)
+        sources[name] = Source(table.ticks[known], values[known], column, squared=item is None)
+    return sources
+
+
+def _name_items(midas: Any, name: str | None = None) -> Iterator[tuple[str, Any]]:
+    midas = to_pandas(midas)
+    if midas is None or isinstance(midas, str):
+        yield name or midas or "rv", midas
+    elif isinstance(midas, pd.Series):
+        yield name or ("macro" if midas.name is None else str(midas.name)), midas
+    elif isinstance(midas, pd.DataFrame):
+        frame = move_dates_to_index(midas)
+        for label, series in frame.items():
+            own = f"{name}_{label}" if name and frame.shape[1] > 1 else name
+            yield from _name_items(series, own)
+    elif isinstance(midas, Mapping) and name is None:
+        for key, item in midas.items():
+            yield from _name_items(item, str(key))
+    elif isinstance(midas, list | tuple) and name is None:
+        for item in midas:
+            yield from _name_items(item)
+    else:
+        raise TypeError(
+            "midas must be None, a dated Series or DataFrame, the name of a column of X, or a "
+            f"list or dict of these; got {type(midas).__name__}."
+        )
+
+
+def _read_series(name: str, series: pd.Series, table: Table) -> Source:
+    what = f"The MIDAS variable {name!r}"
+    dates = as_dates(series.index)
+    values = to_floats(series.to_frame(name), "midas")[:, 0]
+    if np.isnan(values).all():
+        raise ValueError(f"{what} has no values.")
+    if dates is None:
+        raise ValueError(
+            f"{what} has no dates: its index starts with {series.index[0]!r}. Convert the index "
+            "with pd.to_datetime, or make the variable a column of X."
+        )
+    order = np.argsort(day_numbers(dates), kind="stable")
+    _, days = read_index(dates[order], what)
+    values = values[order]
+    if np.isinf(values).any():
+        day = format_day(days[np.isinf(values).argmax()])
+        raise ValueError(f"{what} contains infinity at {day}. Correct that value.")
+
+    declared = getattr(series.index, "freq", None)
+    if isinstance(series.index, pd.PeriodIndex):
+        declared = series.index.freqstr
+    elif declared is not None and declared.n < 0:
+        declared = -declared
+    known = ~np.isnan(values)
+    source = Source(days[known], values[known], declared=declared)
+    if not table.dated:
+        raise ValueError(
+            f"{what} is dated ({source.span()}) but X is not ({table.span()}). Give X a date "
+            "index, or make the variable a column of X."
+        )
+    return source

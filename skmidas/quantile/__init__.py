@@ -1,0 +1,1 @@
+"""Value-at-Risk models."""
