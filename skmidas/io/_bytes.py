@@ -1,0 +1,177 @@
+"""From a path to bytes within the size limit, and from bytes to text."""
+
+import bz2
+import codecs
+import gzip
+import importlib
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+from skmidas._validation import listing
+from skmidas.io._words import HEADINGS, MONTHS, fold, plain
+
+MAX_BYTES = 500_000_000
+ZIP = b"PK\x03\x04"
+_CHUNK = 1 << 20
+_PACKED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = (
+    *("cp1252", "gb18030", "cp932", "cp949", "cp950"),
+    *("cp1251", "cp1250", "cp1254", "mac_roman", "cp850"),
+)
+
+
+def import_extra(module: str, purpose: str) -> Any:
+    """Import a package of the `io` extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(f"{purpose} needs {module}: pip install 'skmidas[io]'.") from error
+
+
+def read_bytes(path: Path) -> bytes:
+    """Give the bytes of a text file, unpacked, or of a workbook."""
+    _check_size(path.stat().st_size)
+    if not path.is_file():
+        raise ValueError("This is not a file. Pass the path of a CSV, TSV or xlsx file.")
+    data = path.read_bytes()
+    try:
+        for magic, unpack in _PACKED.items():
+            if data.startswith(magic):
+                data = _unpack(unpack(BytesIO(data)))
+        return _unzip(data) if data.startswith(ZIP) else data
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as e:
+        raise ValueError(
+            f"The file cannot be unpacked ({e}). Download it again, or unpack it yourself."
+        ) from None
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise ValueError(
+            f"The file is over the limit of {MAX_BYTES // 10**6} MB (unpacked). Save only the "
+            "dates and the column that you need."
+        )
+
+
+def _measure(stream: Any) -> None:
+    """Run through a packed stream and keep nothing, since the size it declares may be false."""
+    size = 0
+    while chunk := stream.read(_CHUNK):
+        _check_size(size := size + len(chunk))
+
+
+def _unpack(stream: Any) -> bytes:
+    with stream:
+        _measure(stream)
+        stream.seek(0)
+        return bytes(stream.read())
+
+
+def _unzip(data: bytes, nested: bool = False) -> bytes:
+    archive = zipfile.ZipFile(BytesIO(data))
+    members = archive.infolist()
+    _check_size(sum(member.file_size for member in members))
+    if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
+        # zipfile unpacks the other methods with no bound on memory.
+        raise zipfile.BadZipFile("its compression method is unusual")
+    names = [name for name in archive.namelist() if not re.search("/$|^__MACOSX/", name)]
+    if "[Content_Types].xml" in names:
+        for member in members:
+            with archive.open(member) as stream:
+                _measure(stream)
+        return data
+    if nested or len(names) != 1:
+        raise ValueError(
+            f"The archive holds {listing(names)}. Unpack it and pass one file; if it is a "
+            "spreadsheet, save it as xlsx or CSV."
+        )
+    data = _unpack(archive.open(names[0]))
+    return _unzip(data, nested=True) if data.startswith(ZIP) else data
+
+
+def decode(data: bytes, encoding: str | None, wanted: Sequence[str]) -> tuple[str, str | None]:
+    """Give a file's text, and its encoding if that is only a guess."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError("This is an old (xls) or locked workbook. Save it as xlsx or CSV.")
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding, guess = encoding or marked or _unicode_encoding(data), None
+    if encoding is None:
+        # Digits are the same in all code pages, so the other lines tell them apart.
+        lines = [line for line in data[:_CHUNK].splitlines()[:-1] or [data] if not line.isascii()]
+        sample = b"\n".join(lines[:200])
+        encoding = _known_words_encoding(sample, wanted) or (guess := _guess_encoding(sample))
+    try:
+        text = data.decode(encoding, "replace" if guess else "strict")
+    except LookupError:
+        raise ValueError(f"Unknown encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(
+            f"Line {line} is not {encoding} text: it has {data[error.start : error.end]!r}. Pass "
+            "the file's encoding, such as encoding='cp1252' or 'gbk'."
+        ) from None
+    text = text.replace("\ufeff", "").rstrip("\0\x1a")
+    if "\0" in text or re.match(r'\s*(%PDF|<[!?]|<html|<table|\[?\s*\{\s*")', text, re.I):
+        raise ValueError(
+            f"This is not a CSV, TSV or xlsx file: it starts with {text[:30]!r}. Download the "
+            "data again in one of those formats."
+        )
+    return text, guess
+
+
+def _unicode_encoding(data: bytes) -> str | None:
+    head = data[:2000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if b"\0" in head.rstrip(b"\0"):
+        return "latin-1"  # no text at all, as `decode` goes on to say
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def _known_words_encoding(sample: bytes, wanted: Sequence[str]) -> str | None:
+    """Find the code page that spells the wanted column, or else a usual heading or a month."""
+    for known in {plain(name) for name in wanted}, HEADINGS | MONTHS.keys():
+        for encoding in _CODE_PAGES:
+            with suppress(UnicodeDecodeError):
+                text = sample.decode(encoding)
+                cells = {plain(cell) for cell in re.split(r"[,;\t|\n]", text) if _foreign(cell)}
+                words = {fold(word) for word in re.findall(r"[^\W\d_]{3,}", text) if _foreign(word)}
+                if known & (cells | words):
+                    return encoding
+    return None
+
+
+def _foreign(text: str) -> bool:
+    return any(letter.isalpha() and not letter.isascii() for letter in text)
+
+
+def _guess_encoding(sample: bytes) -> str:
+    if not re.search(rb"[\x80-\xff]{3}", sample):
+        # Accents and signs that stand alone are too few for statistics.
+        return "cp1252"
+    detector = import_extra("charset_normalizer", "With no encoding=, this file")
+    best = detector.from_bytes(sample).best()
+    return str(best.encoding) if best and not best.encoding.startswith("utf") else "cp1252"

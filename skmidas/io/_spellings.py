@@ -1,0 +1,170 @@
+"""The ways in which one cell can be read as a date."""
+
+import datetime
+import re
+from typing import NamedTuple
+
+from skmidas.io._words import MONTHS, WEEKDAYS, fold
+
+# The years that every version of pandas can hold.
+_FIRST_YEAR, _LAST_YEAR = 1678, 2261
+_ISO = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
+_BARE = re.compile(r"([0-9]+)(?:[.,]([0-9]+))?")
+_CLOCK = re.compile(
+    r"(?:t|,? +|_)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?[a-z]{0,4} ?"
+    r"(?:[-+]\d\d:?(?:\d\d)?)?$"
+)
+_FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:del?|of|\u0433)\b|\(\w{1,3}\)$|[日일]$")
+_SIGNS = str.maketrans("年년\u2010\u2011\u2013\u2212", "------", "第")
+_MONTHS_IN = {"month": 1, "quarter": 3, "half-year": 6}
+_PERIODS = {
+    **dict.fromkeys(["m", "mm"], "month"),
+    **dict.fromkeys(["q", "qtr", "quarter", "t", "k", "kv", "季度"], "quarter"),
+    **dict.fromkeys(["h", "s"], "half-year"),
+    "w": "week",
+}
+UNITS = ("day", "week", "month", "quarter", "half-year", "year")
+
+
+class Reading(NamedTuple):
+    """The first day of a period. A year under 100 lacks its century."""
+
+    year: int
+    month: int = 1
+    day: int = 1
+    unit: str = "day"
+
+
+def is_date(cell: str) -> bool:
+    """Tell whether a cell can be a date."""
+    return bool(readings(cell))
+
+
+def is_bare(cell: str) -> bool:
+    """Tell whether a cell is only a number, and so may well be no date."""
+    return bool(_BARE.fullmatch(cell))
+
+
+def readings(cell: str) -> dict[str, Reading]:
+    """Give the dates that a cell can be, by convention; "any" holds in all conventions."""
+    if not 4 <= len(cell) <= 50:
+        return {}
+    if iso := _ISO.fullmatch(cell):
+        found = {"any": Reading(int(iso[1]), int(iso[2]), int(iso[3]))}
+    else:
+        text = _CLOCK.sub("", fold(cell))
+        bare = _BARE.fullmatch(text)
+        found = _read_bare(bare[1], bare[2] or "") if bare else _read_spelled(text)
+    return {convention: reading for convention, reading in found.items() if _exists(reading)}
+
+
+def _exists(reading: Reading) -> bool:
+    year = reading.year + 2000 * (reading.year < 100)
+    try:
+        return _FIRST_YEAR <= datetime.date(year, reading.month, reading.day).year <= _LAST_YEAR
+    except (ValueError, OverflowError):
+        return False
+
+
+def _read_bare(digits: str, fraction: str) -> dict[str, Reading]:
+    number, size = int(digits), len(digits)
+    if size == 5:
+        # A spreadsheet's day number, whose fraction is the time.
+        day = datetime.date(1899, 12, 30) + datetime.timedelta(number)
+        found = {"serial": Reading(day.year, day.month, day.day)} if number < 73_051 else {}
+        return found if fraction else found | _period(digits[:4], digits[4], "quarter", "quarters")
+    if fraction.strip("0"):
+        if size != 4 or len(fraction) > 2:
+            return {}
+        # As a number, 1871.10 loses its last digit.
+        decimal = _period(digits, fraction.ljust(2, "0"), "month", "decimal")
+        return _numbered(digits, fraction) | decimal
+    if size == 4 and number >= _FIRST_YEAR:
+        return {"any": Reading(number, unit="year")}
+    if size == 6:
+        short = Reading(int(digits[:2]), int(digits[2:4]), int(digits[4:]))
+        return _period(digits[:4], digits[4:], "month", "months") | {"yymmdd": short}
+    if size == 8:
+        first = Reading(int(digits[:4]), int(digits[4:6]), int(digits[6:]))
+        if first.year >= _FIRST_YEAR and _exists(first):
+            return {"any": first}
+        return _read_numbers(digits[:2], digits[2:4], digits[4:])
+    if size in (9, 10, 12, 13):
+        days, seconds = divmod(number // 1000 if size > 10 else number, 86_400)
+        day = datetime.date(1970, 1, 1) + datetime.timedelta(days)
+        # Unix time. From 15:00 UTC it is tomorrow in Asia, so the day is unknown.
+        return {"unix": Reading(day.year, day.month, day.day)} if seconds < 15 * 3600 else {}
+    return {}
+
+
+def _period(year: str, number: str, unit: str, convention: str = "any") -> dict[str, Reading]:
+    if not _is_year(year) or len(number) > 2:
+        return {}
+    if unit != "week":
+        return {convention: Reading(int(year), (int(number) - 1) * _MONTHS_IN[unit] + 1, 1, unit)}
+    try:
+        monday = datetime.date.fromisocalendar(int(year), int(number), 1)
+    except ValueError:
+        return {}
+    return {convention: Reading(monday.year, monday.month, monday.day, unit)}
+
+
+def _numbered(year: str, number: str) -> dict[str, Reading]:
+    """Read 2020-3, which is a quarter if the column has no other numbers than 1 to 4."""
+    return _period(year, number, "month", "months") | _period(year, number, "quarter", "quarters")
+
+
+def _is_year(text: str) -> bool:
+    return len(text) == 2 or (len(text) == 4 and int(text) >= _FIRST_YEAR)
+
+
+def _read_numbers(a: str, b: str, c: str) -> dict[str, Reading]:
+    orders = {"dmy": (c, b, a), "mdy": (c, a, b), "any" if len(a) == 4 else "ymd": (a, b, c)}
+    return {
+        convention: Reading(int(year), int(month), int(day))
+        for convention, (year, month, day) in orders.items()
+        if _is_year(year) and len(month) <= 2 and len(day) <= 2
+    }
+
+
+def _read_spelled(text: str) -> dict[str, Reading]:
+    text = re.sub("[月월]", "-", _FILLER.sub(" ", text).translate(_SIGNS))
+    if not re.fullmatch(r"\w(?:[-\w ./:']|, )*", text) or re.search(r"\d:\d+:", text):
+        return {}
+    tokens = re.findall(r"[0-9]+|[^\W0-9_]+", text)
+    if len(tokens) == 4 and tokens[0] in WEEKDAYS:
+        del tokens[0]
+    numbers = [token for token in tokens if token.isascii() and token.isdigit()]
+    words = [token for token in tokens if token not in numbers]
+    if len(words) > 1:
+        return {}
+    if words and words[0] in MONTHS:
+        return _read_named(numbers, MONTHS[words[0]], tokens.index(words[0]))
+    if len(numbers) == 3 and not words:
+        # Not 12.10.5 km, nor 1 234.56.
+        marks = set(re.findall(r"\d([-./ ])", text))
+        return _read_numbers(*numbers) if len(marks) == 1 else {}
+    if len(numbers) != 2:
+        return {}
+    year, number = sorted(numbers, key=len, reverse=True)
+    if not words:
+        return _numbered(year, number) if len(year) == 4 else {}
+    if words[0] not in _PERIODS or len(year) == len(number) or "." in text:
+        return {}
+    if (words[0], number) == ("m", "13") and _is_year(year):
+        return {"any": Reading(int(year), unit="year")}  # the year's average
+    return _period(year, number, _PERIODS[words[0]])
+
+
+def _read_named(numbers: list[str], month: int, position: int) -> dict[str, Reading]:
+    if len(numbers) == 1:
+        # Spreadsheets write January 2001 as 1-Jan.
+        return _period(numbers[0].zfill(2), str(month), "month")
+    if len(numbers) != 2:
+        return {}
+    found = _read_numbers(numbers[0], str(month), numbers[1])
+    if "any" in found:
+        return {"any": found["any"]}
+    if position != 1 or len(numbers[1]) == 4:
+        return {"any": found["dmy"]} if "dmy" in found else {}
+    return {f"named {order}": found[order] for order in ("dmy", "ymd") if order in found}
