@@ -26,6 +26,8 @@ class BaseQuantile(BaseForecaster):
     def _prepare(self, features: Features, y: FloatArray) -> None:
         check_float("quantile", self.quantile, 0, 1)
         features.check_returns(y)
+        if np.nanmin(y) == np.nanmax(y):
+            raise ValueError("y is constant: there is no quantile to model.")
 
     def _set_level(self, returns: FloatArray) -> None:
         """Store the quantile of the usable training returns, and warn if few lie beyond it."""

@@ -1,0 +1,141 @@
+"""CAViaR: a quantile that follows its own last value and yesterday's return."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from skmidas._features import Features
+from skmidas._typing import FloatArray
+from skmidas._validation import check_float, check_option
+from skmidas.quantile._regression import BaseQuantileRegression
+from skmidas.quantile._specifications import (
+    Adaptive,
+    Asymmetric,
+    IndirectGarch,
+    Specification,
+    Symmetric,
+)
+
+# Each one's recursion, its name in words, and the power of the returns' unit in beta1.
+_SPECIFICATIONS: dict[str, tuple[type[Specification], str, int]] = {
+    "sav": (Symmetric, "symmetric absolute value", 1),
+    "as": (Asymmetric, "asymmetric slope", 1),
+    "ig": (IndirectGarch, "indirect GARCH", 2),
+    "adaptive": (Adaptive, "adaptive", 1),
+}
+_FIRST_DAYS = 300
+
+
+class CaviarQuantile(BaseQuantileRegression):
+    """Engle and Manganelli's (2004) conditional autoregressive Value-at-Risk.
+
+    The quantile q of the return r follows one of four recursions::
+
+        sav       q[t] = beta1 + beta2 q[t-1] + beta3 |r[t-1]|
+        as        q[t] = beta1 + beta2 q[t-1] + beta3 max(r[t-1], 0) + beta4 max(-r[t-1], 0)
+        ig        q[t] = -sqrt(beta1 + beta2 q[t-1]**2 + beta3 r[t-1]**2)  (+ in the upper tail)
+        adaptive  q[t] = q[t-1] - beta1 (1 / (1 + exp(G (r[t-1] - q[t-1]))) - quantile)
+
+    The fit searches the pinball loss globally, with no random starts. ``beta2`` lies in
+    [0, 0.9999], the parameters of ``"ig"`` are not negative, and the adaptive ``beta1`` lies in
+    [0, 8/G], where its recursion is stable. Only the returns are read: MIDAS lags are ignored.
+
+    Parameters
+    ----------
+    quantile : float, default=0.05
+        The quantile of the return to forecast, in either tail.
+    specification : {"sav", "as", "ig", "adaptive"}, default="sav"
+        Symmetric absolute value, asymmetric slope, indirect GARCH, or adaptive.
+    smoothing : float, optional
+        G of the adaptive recursion; by default 10 over the returns' standard deviation.
+
+    Attributes
+    ----------
+    params_, std_errors_ : Series
+        ``beta1`` and on, with their sandwich standard errors: 0 for a parameter on a bound.
+    on_bound_ : list of str
+        The parameters that lie on a bound.
+    loss_ : float
+        The sum of the training pinball losses.
+    n_obs_ : int
+        The number of rows in the fit.
+    first_quantile_ : float
+        Where the recursion starts: the empirical quantile of the first 300 training returns.
+    smoothing_ : float
+        The G in use.
+    shortfall_ratio_ : float
+        The expected shortfall over the quantile, from the training hits.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skmidas import MidasFeatures
+    >>> from skmidas.datasets import load_sp500
+    >>> y = load_sp500().daily["return"]
+    >>> model = make_pipeline(MidasFeatures(K=0), CaviarQuantile(0.01)).fit(y, y)
+    >>> model[-1].params_.round(2).to_dict()
+    {'beta1': -0.1, 'beta2': 0.89, 'beta3': -0.25}
+    """
+
+    def __init__(
+        self, quantile: float = 0.05, *, specification: str = "sav", smoothing: float | None = None
+    ) -> None:
+        self.quantile = quantile
+        self.specification = specification
+        self.smoothing = smoothing
+
+    def _prepare(self, features: Features, y: FloatArray) -> None:
+        check_option("specification", self.specification, _SPECIFICATIONS)
+        if self.smoothing is not None:
+            check_float("smoothing", self.smoothing, 0)
+        super()._prepare(features, y)
+
+    def _first_row(self, features: Features) -> int:
+        return features.first_complete([features.return_name], midas=False, slack=1)
+
+    def _fit(self, features: Features, y: FloatArray, start: int) -> None:
+        returns, scale = y[start:], float(np.nanstd(y))
+        if len(returns) < 2:
+            raise ValueError("X has only 1 sample past the warm-up: CAViaR needs more rows.")
+        self._set_level(returns)
+        self.first_quantile_ = _first_quantile(returns, self.quantile)
+        self.smoothing_ = 10 / scale if self.smoothing is None else float(self.smoothing)
+
+        values, bounded = self._recursion(features, start, scale).fit(returns[1:] / scale)
+        params = np.array(values)
+        params[0] *= scale ** _SPECIFICATIONS[self.specification][2]
+        names = [f"beta{i + 1}" for i in range(len(params))]
+        self.params_ = pd.Series(params, names)
+        self.on_bound_ = [name for name, bound in zip(names, bounded, strict=True) if bound]
+
+        recursion = self._recursion(features, start)
+        path = recursion.path(params)
+        gradients = np.zeros((len(params), len(returns)))
+        gradients[:, 1:] = recursion.gradients(params, path)
+        self._set_results(returns, np.append(self.first_quantile_, path), gradients, self.on_bound_)
+
+    def _path(self, features: Features, start: int) -> FloatArray:
+        path = self._recursion(features, start).path(self.params_.to_numpy())
+        return np.append(self.first_quantile_, path)
+
+    def _recursion(self, features: Features, start: int, scale: float = 1.0) -> Specification:
+        """Set the recursion up for the rows after `start`, with returns in units of `scale`."""
+        return _SPECIFICATIONS[self.specification][0](
+            features.yesterday()[start + 1 :] / scale,
+            self.first_quantile_ / scale,
+            float(self.quantile),
+            self.smoothing_ * scale,
+        )
+
+    def _describe(self) -> str:
+        form = _SPECIFICATIONS[self.specification][1]
+        return f"CAViaR ({form}) of the {100 * self.quantile:g}% quantile"
+
+
+def _first_quantile(returns: FloatArray, quantile: float) -> float:
+    """Give the order statistic of the first returns that is nearest to their quantile."""
+    ordered = np.sort(returns[:_FIRST_DAYS])
+    # The 1e-9 rounds a half up in the upper tail too, where 1 - quantile is not exact.
+    rank = max(math.floor(len(ordered) * min(quantile, 1 - quantile) + 0.5 + 1e-9), 1)
+    return float(ordered[-rank if quantile > 0.5 else rank - 1])

@@ -1,0 +1,82 @@
+"""What the quantile regressions share: parameters, standard errors and expected shortfall."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from skmidas._features import Features
+from skmidas._typing import FloatArray
+from skmidas._validation import warn
+from skmidas.quantile._base import BaseQuantile, find_hits
+
+
+class BaseQuantileRegression(BaseQuantile):
+    """Base of the models whose parameters minimise the pinball loss."""
+
+    params_: pd.Series
+
+    def _set_results(
+        self, returns: FloatArray, path: FloatArray, gradients: FloatArray, held: Collection[str]
+    ) -> None:
+        """Store what follows from the fitted path and its gradients, parameters by rows."""
+        self.loss_ = float(self._losses(returns, path).sum())
+        hits = find_hits(returns, path, self.quantile)
+        total = path[hits].sum()
+        self.shortfall_ratio_ = float(returns[hits].sum() / total) if total else np.nan
+        free = np.array([name not in held for name in self.params_.index.tolist()])
+        errors = np.zeros(len(free))
+        if free.any():
+            gradients = gradients if free.all() else gradients[free]
+            errors[free] = sandwich_errors(gradients, returns - path, self.quantile)
+        self.std_errors_ = pd.Series(errors, self.params_.index)
+
+    def _shortfall(self, features: Features, start: int) -> FloatArray:
+        if np.isnan(self.shortfall_ratio_):
+            warn(
+                "No training return lay beyond a quantile other than zero, so the expected "
+                "shortfall is NaN. Fit on more rows, or use a less extreme quantile."
+            )
+        return self.shortfall_ratio_ * self._path(features, start)
+
+    def _statistics(self) -> dict[str, Any]:
+        return {"Sum of pinball losses": self.loss_, **super()._statistics()}
+
+
+def sandwich_errors(gradients: FloatArray, residuals: FloatArray, quantile: float) -> FloatArray:
+    """Give Powell's kernel standard errors; infinite for a parameter that the data leave open."""
+    outer = gradients @ gradients.T
+    sizes = np.sqrt(outer.diagonal())
+    sizes[sizes == 0] = 1.0
+    near, density = _densities(residuals, quantile)
+    weighted = gradients[:, near] / sizes[:, None] * np.sqrt(density)
+    values, vectors = np.linalg.eigh(weighted @ weighted.T)
+    known = values > 1e-13 * values[-1]
+    inverse = (vectors[:, known] / values[known]) @ vectors[:, known].T
+    variances = ((inverse @ (outer / np.outer(sizes, sizes))) * inverse).sum(axis=1)
+    errors = np.sqrt(quantile * (1 - quantile) * np.abs(variances)) / sizes
+    errors[(np.abs(vectors[:, ~known]) > 1e-4).any(axis=1)] = np.inf
+    return errors
+
+
+def _densities(residuals: FloatArray, quantile: float) -> tuple[Any, FloatArray]:
+    """Give the rows near the quantile, and each one's share in a kernel estimate of the density."""
+    n, z = len(residuals), ndtri(quantile)
+    # Hall and Sheather's bandwidth, as a share of the rows on either side of the quantile.
+    share = (1.96**2 * 1.5 * np.exp(-z * z) / (2 * np.pi) / (2 * z * z + 1) / n) ** (1 / 3)
+    distances = np.abs(residuals)
+    # The rows that an exact fit puts on the quantile would make it look denser than it is.
+    (rows,) = np.nonzero(distances > 1e-9 * distances.mean())
+    if not len(rows):
+        return rows, np.empty(0)
+    distances = distances[rows]
+    rank = min(int(2 * share * n), len(rows) - 1)
+    width = np.partition(distances, rank)[rank] * KW
+    close = distances < 6 * width
+    kernel = np.exp(-0.5 * (distances[close] / width) ** 2) / (width * np.sqrt(2 * np.pi))
+    return rows[close], kernel
+
+
+KW = 3**-0.5

@@ -1,0 +1,232 @@
+"""The four CAViaR recursions, each with its gradient and its search for the best parameters."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from skmidas._losses import pinball_losses
+from skmidas._typing import FloatArray
+from skmidas.quantile._search import even_grid, minimise_on_grid, usual_bend
+from skmidas.quantile._simplex import QuantileSolver
+
+# beta2 is searched as the log of its memory, 1 / (1 - beta2), up to beta2 = 0.9999.
+_MEMORIES = even_grid(0.0, math.log(1e4), 0.5)
+# The least beta1 of "ig", for returns of unit variance: it keeps the root away from zero.
+_LEAST_SQUARE = 1e-8
+_MAX_STEPS = 50
+
+
+def decayed_sums(inputs: FloatArray, decay: float, out: FloatArray) -> None:
+    """Run an AR(1) filter along each row."""
+    from scipy.signal import lfilter
+
+    out[:] = lfilter([1.0], [1.0, -decay], inputs)
+
+
+def adaptive_quantiles(
+    yesterday: FloatArray,
+    first: float,
+    step: float,
+    smoothing: float,
+    quantile: float,
+    out: FloatArray,
+) -> None:
+    """Run the adaptive recursion."""
+    for t, value in enumerate(yesterday.tolist()):
+        first -= step * (0.5 - 0.5 * math.tanh(smoothing * (value - first) / 2) - quantile)
+        out[t] = first
+
+
+@dataclass
+class Specification(ABC):
+    """A recursion over the rows after the first, whose quantile is given."""
+
+    yesterday: FloatArray
+    first: float
+    quantile: float
+    smoothing: float
+
+    @abstractmethod
+    def path(self, params: FloatArray) -> FloatArray:
+        """Give each row's quantile."""
+
+    @abstractmethod
+    def gradients(self, params: FloatArray, path: FloatArray) -> FloatArray:
+        """Give the path's derivatives, parameters by rows."""
+
+    @abstractmethod
+    def fit(self, y: FloatArray) -> tuple[list[float], list[bool]]:
+        """Find the best parameters for returns of unit variance, and mark those on a bound."""
+
+    def _lagged(self, path: FloatArray) -> FloatArray:
+        return np.append(self.first, path)[:-1]
+
+
+class Symmetric(Specification):
+    """Linear in all but beta2, so that each beta2 is one linear programme."""
+
+    def _inputs(self) -> FloatArray:
+        return np.array([np.ones(len(self.yesterday)), np.abs(self.yesterday)])
+
+    def path(self, params: FloatArray) -> FloatArray:
+        return _run(self._inputs(), params, self.first)
+
+    def gradients(self, params: FloatArray, path: FloatArray) -> FloatArray:
+        return _sums(np.insert(self._inputs(), 1, self._lagged(path), axis=0), params[1])
+
+    def fit(self, y: FloatArray) -> tuple[list[float], list[bool]]:
+        # q - first follows the same recursion from zero, with another constant.
+        inputs, target = self._inputs(), y - self.first
+        design, solver = np.empty_like(inputs), QuantileSolver(*inputs.shape, self.quantile)
+
+        def loss(memory: float) -> float:
+            decayed_sums(inputs, _persistence(memory), design)
+            return solver.solve(design, target)
+
+        memory, _ = minimise_on_grid(loss, _MEMORIES, usual_bend(len(y), self.quantile))
+        loss(memory)
+        beta2, (constant, *slopes) = _persistence(memory), solver.coef
+        params = [constant + (1 - beta2) * self.first, beta2, *slopes]
+        return params, [False, _at_end(memory, _MEMORIES), *[False] * len(slopes)]
+
+
+class Asymmetric(Symmetric):
+    """As `Symmetric`, with one slope for gains and one for losses."""
+
+    def _inputs(self) -> FloatArray:
+        returns = self.yesterday
+        return np.array([np.ones(len(returns)), np.maximum(returns, 0), np.maximum(-returns, 0)])
+
+
+class IndirectGarch(Specification):
+    """Linear in the squared quantile, so that each beta2 is a few linear programmes."""
+
+    @property
+    def _sign(self) -> float:
+        return 1.0 if self.quantile > 0.5 else -1.0
+
+    def _inputs(self) -> FloatArray:
+        return np.array([np.ones(len(self.yesterday)), self.yesterday**2])
+
+    def path(self, params: FloatArray) -> FloatArray:
+        return self._sign * np.sqrt(_run(self._inputs(), params, self.first**2))
+
+    def gradients(self, params: FloatArray, path: FloatArray) -> FloatArray:
+        inputs = np.insert(self._inputs(), 1, self._lagged(path) ** 2, axis=0)
+        return _sums(inputs, params[1]) / (2 * path)
+
+    def fit(self, y: FloatArray) -> tuple[list[float], list[bool]]:
+        inputs, lowest = self._inputs(), np.array([_LEAST_SQUARE, 0.0])
+        solvers = [QuantileSolver(columns, len(y), self.quantile) for columns in (2, 1, 1)]
+        level = float(np.quantile(y, self.quantile)) ** 2
+        found: dict[float, FloatArray] = {}
+
+        def loss(memory: float) -> float:
+            start, beta2 = np.array([level, 0.0]), _persistence(memory)
+            if found:
+                nearest = min(found, key=lambda other: abs(other - memory))
+                start = found[nearest] * math.exp(nearest - memory)
+            sums = _sums(inputs, beta2)
+            remnant = self.first**2 * np.maximum(1 - (1 - beta2) * sums[0], 0)
+            found[memory], value = self._descend(
+                y, sums, remnant, np.maximum(start, lowest), lowest, solvers
+            )
+            return value
+
+        memory, _ = minimise_on_grid(loss, _MEMORIES, usual_bend(len(y), self.quantile))
+        (beta1, beta3), (low1, low3) = found[memory], found[memory] <= lowest
+        return [beta1, _persistence(memory), beta3], [low1, _at_end(memory, _MEMORIES), low3]
+
+    def _descend(
+        self,
+        y: FloatArray,
+        sums: FloatArray,
+        remnant: FloatArray,
+        point: FloatArray,
+        lowest: FloatArray,
+        solvers: list[QuantileSolver],
+    ) -> tuple[FloatArray, float]:
+        """Fit beta1 and beta3 by Gauss-Newton steps, each the exact fit of the tangent model."""
+
+        def evaluate(trial: FloatArray) -> tuple[FloatArray, float]:
+            path = self._sign * np.sqrt(remnant + trial @ sums)
+            return path, float(pinball_losses(y, path, self.quantile).sum())
+
+        path, value = evaluate(point)
+        for _ in range(_MAX_STEPS):
+            design = sums / (2 * path)
+            trial, promised = _solve_above(solvers, design, y - path + point @ design, lowest)
+            if promised > value * (1 - 1e-8):
+                break
+            for _ in range(20):
+                trial_path, trial_value = evaluate(trial)
+                if trial_value < value:
+                    break
+                trial = (point + trial) / 2
+            else:
+                break
+            point, path, value = trial, trial_path, trial_value
+        return point, value
+
+
+class Adaptive(Specification):
+    """One parameter: the step by which a hit moves the quantile outwards."""
+
+    def path(self, params: FloatArray) -> FloatArray:
+        out = np.empty(len(self.yesterday))
+        returns = np.ascontiguousarray(self.yesterday)
+        adaptive_quantiles(returns, self.first, params[0], self.smoothing, self.quantile, out)
+        return out
+
+    def gradients(self, params: FloatArray, path: FloatArray) -> FloatArray:
+        step = 1e-6 / self.smoothing
+        return (self.path(params + step) - self.path(params - step))[None] / (2 * step)
+
+    def fit(self, y: FloatArray) -> tuple[list[float], list[bool]]:
+        def loss(share: float) -> float:
+            path = self.path(np.array([share * share * 8 / self.smoothing]))
+            return float(pinball_losses(y, path, self.quantile).sum())
+
+        # The loss is ragged, and changes fastest near zero: hence a fine grid of roots.
+        grid = even_grid(0.0, 1.0, 1 / 64)
+        share, _ = minimise_on_grid(loss, grid, 100 * usual_bend(len(y), self.quantile))
+        return [share * share * 8 / self.smoothing], [_at_end(share, grid)]
+
+
+def _persistence(memory: float) -> float:
+    return -math.expm1(-memory)
+
+
+def _at_end(point: float, grid: list[float]) -> bool:
+    return point in (grid[0], grid[-1])
+
+
+def _sums(inputs: FloatArray, decay: float) -> FloatArray:
+    out = np.empty(inputs.shape)
+    decayed_sums(np.ascontiguousarray(inputs), decay, out)
+    return out
+
+
+def _run(inputs: FloatArray, params: FloatArray, first: float) -> FloatArray:
+    """Run a linear recursion whose second parameter weighs its own last value."""
+    news = (np.array([params[0], *params[2:]])[:, None] * inputs).sum(axis=0)
+    news[:1] += params[1] * first
+    return _sums(news[None], params[1])[0]
+
+
+def _solve_above(
+    solvers: list[QuantileSolver], design: FloatArray, target: FloatArray, lowest: FloatArray
+) -> tuple[FloatArray, float]:
+    """Fit two coefficients with lower bounds: freely if that obeys them, else along each bound."""
+    loss = solvers[0].solve(design, target)
+    if (solvers[0].coef >= lowest).all():
+        return solvers[0].coef.copy(), loss
+    fits = []
+    for free, solver in enumerate(solvers[1:]):
+        solver.solve(design[free : free + 1], target - lowest @ design)
+        coef = lowest.copy()
+        coef[free] += max(solver.coef[0], 0.0)
+        fits.append((coef, float(pinball_losses(target, coef @ design, solver.quantile).sum())))
+    return min(fits, key=lambda fit: fit[1])
