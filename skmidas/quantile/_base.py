@@ -12,6 +12,10 @@ from skmidas._validation import check_float, warn
 from skmidas.base import BaseForecaster
 
 _FEW_HITS = 5
+NO_HITS = (
+    "No training return lay beyond its quantile, so the expected shortfall is NaN. Fit on more "
+    "rows, or use a less extreme quantile."
+)
 
 
 class BaseQuantile(BaseForecaster):

@@ -113,7 +113,8 @@ class CaviarQuantile(BaseQuantileRegression):
         path = recursion.path(params)
         gradients = np.zeros((len(params), len(returns)))
         gradients[:, 1:] = recursion.gradients(params, path)
-        self._set_results(returns, np.append(self.first_quantile_, path), gradients, self.on_bound_)
+        path = np.append(self.first_quantile_, path)
+        self._set_results(returns, path, dict(zip(names, gradients, strict=True)), self.on_bound_)
 
     def _path(self, features: Features, start: int) -> FloatArray:
         path = self._recursion(features, start).path(self.params_.to_numpy())

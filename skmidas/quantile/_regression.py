@@ -1,6 +1,6 @@
 """What the quantile regressions share: parameters, standard errors and expected shortfall."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from skmidas._features import Features
 from skmidas._typing import FloatArray
 from skmidas._validation import warn
-from skmidas.quantile._base import BaseQuantile, find_hits
+from skmidas.quantile._base import NO_HITS, BaseQuantile, find_hits
 
 
 class BaseQuantileRegression(BaseQuantile):
@@ -19,26 +19,27 @@ class BaseQuantileRegression(BaseQuantile):
     params_: pd.Series
 
     def _set_results(
-        self, returns: FloatArray, path: FloatArray, gradients: FloatArray, held: Collection[str]
+        self,
+        returns: FloatArray,
+        path: FloatArray,
+        gradients: Mapping[str, FloatArray],
+        held: Collection[str],
     ) -> None:
-        """Store what follows from the fitted path and its gradients, parameters by rows."""
+        """Store what follows from the fitted path and its gradients by parameter."""
         self.loss_ = float(self._losses(returns, path).sum())
         hits = find_hits(returns, path, self.quantile)
         total = path[hits].sum()
         self.shortfall_ratio_ = float(returns[hits].sum() / total) if total else np.nan
-        free = np.array([name not in held for name in self.params_.index.tolist()])
-        errors = np.zeros(len(free))
-        if free.any():
-            gradients = gradients if free.all() else gradients[free]
-            errors[free] = sandwich_errors(gradients, returns - path, self.quantile)
+        names = self.params_.index.tolist()
+        free, errors = [name not in held for name in names], np.zeros(len(names))
+        if any(free):
+            rows = np.array([gradients[name] for name in names if name not in held])
+            errors[free] = sandwich_errors(rows, returns - path, self.quantile)
         self.std_errors_ = pd.Series(errors, self.params_.index)
 
     def _shortfall(self, features: Features, start: int) -> FloatArray:
         if np.isnan(self.shortfall_ratio_):
-            warn(
-                "No training return lay beyond a quantile other than zero, so the expected "
-                "shortfall is NaN. Fit on more rows, or use a less extreme quantile."
-            )
+            warn(NO_HITS)
         return self.shortfall_ratio_ * self._path(features, start)
 
     def _statistics(self) -> dict[str, Any]:

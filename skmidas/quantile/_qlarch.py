@@ -1,0 +1,205 @@
+"""Q-LARCH-MIDAS: a quantile that is linear in past absolute returns and low-frequency variables."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from skmidas._features import Features
+from skmidas._typing import FloatArray
+from skmidas._validation import MAX_LAGS, check_cells, check_fixed, check_int, check_option, warn
+from skmidas.features._weights import BOUNDS
+from skmidas.quantile._lag_profile import LagBlock, fit_profile
+from skmidas.quantile._regression import BaseQuantileRegression
+
+_ANY = (-math.inf, math.inf)
+
+
+class QLarchMidasQuantile(BaseQuantileRegression):
+    """Quantile regression on past absolute returns and a MIDAS term for each slow variable.
+
+    The quantile of day t's return r, in period p, is::
+
+        intercept + sum_j beta_j |r[t-j]| + theta sum_k weight_k |x[p-k]| + z |exog[t-1]|
+
+    Given the weights' shape ``w2`` this is a linear programme, which is solved exactly. ``w2`` is
+    searched globally for one or two variables, and pair by pair for more. With no MIDAS lags the
+    model is Q-LARCH.
+
+    Parameters
+    ----------
+    quantile : float, default=0.05
+        The quantile of the return to forecast, in either tail.
+    q : int, default=8
+        The number of past returns. They are built from the first lag, whatever ``lags`` was in
+        `MidasFeatures`.
+    K : int or dict, optional
+        How many lags of each MIDAS variable to use; by default all, and 0 leaves it out. The
+        rows stay those of the whole block, so that losses compare across K.
+    weights : {"beta", "almon"}, default="beta"
+        The family of the lag weights.
+    exog : str or list of str, optional
+        Columns of the raw X, such as a realized volatility, whose last value enters.
+    fixed : dict, optional
+        Parameters to hold, such as ``{"w2[ip]": 4}``.
+
+    Attributes
+    ----------
+    params_, std_errors_ : Series
+        ``intercept``, ``beta1`` to ``betaq``, ``theta[name]``, ``w2[name]`` and ``z[name]``, with
+        their sandwich standard errors: 0 for a parameter that is held or lies on a bound.
+    on_bound_ : list of str
+        The parameters that lie on a bound.
+    loss_ : float
+        The sum of the training pinball losses.
+    n_obs_ : int
+        The number of rows in the fit.
+    K_ : dict
+        The number of lags of each MIDAS variable in use.
+    exog_ : list of str
+        The daily columns in use beside the return.
+    shortfall_ratio_ : float
+        The expected shortfall over the quantile, from the training hits.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skmidas import MidasFeatures
+    >>> from skmidas.datasets import load_sp500
+    >>> data = load_sp500()
+    >>> y = data.daily["return"]
+    >>> model = make_pipeline(MidasFeatures(data.monthly["dspread"]), QLarchMidasQuantile(q=4))
+    >>> model.fit(y, y)[-1].params_.index.tolist()
+    ['intercept', 'beta1', 'beta2', 'beta3', 'beta4', 'theta[dspread]', 'w2[dspread]']
+    >>> print(f"{(y < model.predict(y)).mean():.2f}")
+    0.05
+    """
+
+    def __init__(
+        self,
+        quantile: float = 0.05,
+        *,
+        q: int = 8,
+        K: int | Mapping[str, int] | None = None,
+        weights: str = "beta",
+        exog: str | Sequence[str] | None = None,
+        fixed: Mapping[str, float] | None = None,
+    ) -> None:
+        self.quantile = quantile
+        self.q = q
+        self.K = K
+        self.weights = weights
+        self.exog = exog
+        self.fixed = fixed
+
+    def _prepare(self, features: Features, y: FloatArray) -> None:
+        check_int("q", self.q, 0, MAX_LAGS)
+        check_option("weights", self.weights, BOUNDS)
+        super()._prepare(features, y)
+        self.K_ = features.resolve_K(self.K)
+        self.exog_ = features.resolve_columns("exog", self.exog)
+        check_cells(len(features), self.q + len(features.columns))
+        if self._lags_complete(features) >= len(features):
+            raise ValueError(
+                f"q={self.q} is longer than the history: X has only {len(features)} rows "
+                f"({features.span()}). Lower q or pass more rows."
+            )
+
+    def _lags_complete(self, features: Features) -> int:
+        first = features.first_complete([features.return_name], midas=False)
+        return first + self.q - 1 if self.q else 0
+
+    def _first_row(self, features: Features) -> int:
+        return max(self._lags_complete(features), features.first_complete(self.exog_, midas=True))
+
+    def _bounds(self) -> dict[str, tuple[float, float]]:
+        """List the parameters in order, with their bounds."""
+        bounds = dict.fromkeys(["intercept", *(f"beta{j + 1}" for j in range(self.q))], _ANY)
+        for variable, K in self.K_.items():
+            bounds[f"theta[{variable}]"] = _ANY
+            if K > 1:
+                bounds[f"w2[{variable}]"] = BOUNDS[self.weights][1]
+        return bounds | {f"z[{column}]": _ANY for column in self.exog_}
+
+    def _blocks(self, features: Features, start: int) -> dict[str, LagBlock]:
+        return {
+            variable: LagBlock(features.lags(variable, K, slice(start, None)), self.weights)
+            for variable, K in self.K_.items()
+        }
+
+    def _columns(
+        self,
+        features: Features,
+        start: int,
+        blocks: Mapping[str, LagBlock],
+        params: Mapping[str, float],
+    ) -> Iterator[tuple[str, FloatArray]]:
+        """Give each coefficient's name and regressor; weights are flat where w2 is not given."""
+        sizes = np.abs(features.yesterday())
+        yield "intercept", np.ones(len(sizes) - start)
+        for j in range(self.q):
+            yield f"beta{j + 1}", sizes[start - j : len(sizes) - j]
+        for variable, block in blocks.items():
+            yield f"theta[{variable}]", block.column(params.get(f"w2[{variable}]", block.flat))
+        for column in self.exog_:
+            yield f"z[{column}]", np.abs(features.yesterday(column)[start:])
+
+    def _fit(self, features: Features, y: FloatArray, start: int) -> None:
+        returns, bounds, blocks = y[start:], self._bounds(), self._blocks(features, start)
+        held = check_fixed(self.fixed, bounds)
+        self._set_level(returns)
+        _hold_redundant(blocks, held)
+        columns = dict(self._columns(features, start, blocks, held))
+        names = list(columns)
+        searched = {v: b for v, b in blocks.items() if b.K > 1 and f"w2[{v}]" not in held}
+        coefficients, shapes = fit_profile(
+            np.array(list(columns.values())),
+            returns,
+            float(self.quantile),
+            np.array([held.get(name, np.nan) for name in names]),
+            {names.index(f"theta[{variable}]"): block for variable, block in searched.items()},
+        )
+
+        params = dict(zip(names, coefficients, strict=True)) | held
+        self.on_bound_ = []
+        for (variable, block), w2 in zip(searched.items(), shapes, strict=True):
+            theta, shape = f"theta[{variable}]", f"w2[{variable}]"
+            params[shape] = w2
+            columns[theta], columns[shape] = block.column(w2), params[theta] * block.derivative(w2)
+            if w2 in (block.flat, block.steepest):
+                self.on_bound_.append(shape)
+        self.params_ = pd.Series([params[name] for name in bounds], list(bounds))
+        path = coefficients @ np.array([columns[name] for name in names])
+        self._set_results(returns, path, columns, [*held, *self.on_bound_])
+
+    def _path(self, features: Features, start: int) -> FloatArray:
+        params, path = self.params_.to_dict(), np.zeros(len(features) - start)
+        for name, column in self._columns(features, start, self._blocks(features, start), params):
+            path += params[name] * column
+        return path
+
+    def _describe(self) -> str:
+        name = "Q-LARCH" + "-MIDAS" * bool(self.K_) + "-X" * bool(self.exog_)
+        return f"{name} (q={self.q}) of the {100 * self.quantile:g}% quantile"
+
+
+def _hold_redundant(blocks: Mapping[str, LagBlock], held: dict[str, float]) -> None:
+    """Hold theta at 0 for a variable that adds nothing, and w2 wherever theta is held at 0."""
+    kept: list[str] = []
+    for variable, block in blocks.items():
+        theta = f"theta[{variable}]"
+        if theta not in held:
+            twin = next((other for other in kept if block.same_as(blocks[other])), None)
+            constant = np.ptp(block.values) <= 1e-12 * block.values.max()
+            if constant or twin is not None:
+                fault = "is constant" if constant else f"is the same as {twin!r}"
+                warn(
+                    f"The MIDAS variable {variable!r} {fault} in absolute value on the training "
+                    "rows, so its theta is held at 0. Leave it out."
+                )
+                held[theta] = 0.0
+            else:
+                kept.append(variable)
+        if held.get(theta) == 0 and block.K > 1:
+            held.setdefault(f"w2[{variable}]", block.flat)
