@@ -13,9 +13,10 @@ import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
 from skmidas._dates import day_numbers, format_day, parse_freq, period_numbers
+from skmidas._table import Table
 from skmidas._typing import IntArray
 from skmidas._validation import check_int
-from skmidas.model_selection._rows import read_labels
+from skmidas.model_selection._rows import read_rows
 
 _SPAN = re.compile(r"([1-9]\d{0,3})?([A-Za-z].*)")
 _UNITS = {"W": ("weeks", 1), "M": ("months", 1), "Q": ("months", 3), "Y": ("months", 12)}
@@ -56,9 +57,9 @@ class _WindowSplit(BaseCrossValidator):
         train, test : ndarray
             The positions of the fold's rows.
         """
-        labels = read_labels(X)
-        for first, stop in pairwise(self._edges(labels)):
-            yield np.arange(*self._window(labels, first)), np.arange(first, stop)
+        rows = read_rows(X)
+        for first, stop in pairwise(self._edges(rows)):
+            yield np.arange(*self._window(rows, first)), np.arange(first, stop)
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Count the folds.
@@ -77,17 +78,17 @@ class _WindowSplit(BaseCrossValidator):
             return self.n_splits
         if X is None:
             raise ValueError("With start and test_size, the number of folds depends on X: pass it.")
-        return len(self._edges(read_labels(X))) - 1
+        return len(self._edges(read_rows(X))) - 1
 
-    def _edges(self, labels: pd.Index) -> list[int]:
+    def _edges(self, rows: Table) -> list[int]:
         """Give the first row of each test fold, then the end of the last."""
-        n_rows, size = len(labels), self.test_size
-        first = None if self.start is None else self._find_start(labels)
+        n_rows, size = len(rows), self.test_size
+        first = None if self.start is None else self._find_start(rows)
         if isinstance(size, str):
-            starts = _period_starts(_days(labels, "test_size", size), size, first)
+            starts = _period_starts(_days(rows, "test_size", size), size, first)
             starts = starts[-self.n_splits :] if first is None else starts
         elif first is None:
-            size = size or self._default_test_size(labels)
+            size = size or self._default_test_size(rows)
             starts = np.arange(n_rows - self.n_splits * size, n_rows, max(size, 1))
         elif size is None:
             starts = np.unique(first + np.arange(self.n_splits) * (n_rows - first) // self.n_splits)
@@ -101,45 +102,43 @@ class _WindowSplit(BaseCrossValidator):
             )
         return [*starts.tolist(), n_rows]
 
-    def _default_test_size(self, labels: pd.Index) -> int:
-        n_rows = len(labels)
+    def _default_test_size(self, rows: Table) -> int:
+        n_rows = len(rows)
         if self.train_size is None:
             return n_rows // (self.n_splits + 1)
         # The folds share the rows that have a whole window before them.
-        first = bisect_left(range(n_rows), True, key=lambda row: self._reach(labels, row)[0] >= 0)
+        first = bisect_left(range(n_rows), True, key=lambda row: self._reach(rows, row)[0] >= 0)
         return (n_rows - first) // self.n_splits
 
-    def _find_start(self, labels: pd.Index) -> int:
+    def _find_start(self, rows: Table) -> int:
         if isinstance(self.start, Real):
-            first, span = check_int("start", self.start, 1), f"{len(labels)} rows"
+            first, span = check_int("start", self.start, 1), f"{len(rows)} rows"
         else:
-            days = _days(labels, "start", self.start)
+            days = _days(rows, "start", self.start)
             first = int(np.searchsorted(days, _read_day(self.start)))
-            span = f"{format_day(days[0])} to {format_day(days[-1])}"
-        if not 0 < first < len(labels):
+            span = rows.span()
+        if not 0 < first < len(rows):
             raise ValueError(
                 f"start={self.start!r} leaves no rows to {'test' if first else 'train'} on: X has "
                 f"{span}. Give a date as text, such as '2015-01-01', or a row as a number."
             )
         return first
 
-    def _reach(self, labels: pd.Index, first: int) -> tuple[int, int]:
+    def _reach(self, rows: Table, first: int) -> tuple[int, int]:
         """Bound the training rows for a test fold; negative if X does not reach that far back."""
-        stop = _step_back(labels, first, "gap", self.gap)
+        stop = _step_back(rows, first, "gap", self.gap)
         if stop < 1:
             return -1, stop
         if self.train_size is None:
             return 0, stop
-        return _step_back(labels, stop, "train_size", self.train_size), stop
+        return _step_back(rows, stop, "train_size", self.train_size), stop
 
-    def _window(self, labels: pd.Index, first: int) -> tuple[int, int]:
-        begin, stop = self._reach(labels, first)
+    def _window(self, rows: Table, first: int) -> tuple[int, int]:
+        begin, stop = self._reach(rows, first)
         if begin < 0:
-            dated = isinstance(labels, pd.DatetimeIndex)
-            place = labels[first].date() if dated else f"row {first}"
             raise ValueError(
-                f"X has too few rows ({first}) before the test fold at {place} for {self!r}. "
-                "Start later, or ask for fewer folds or smaller sizes."
+                f"X has too few rows ({first}) before the test fold at {rows.label(first)} for "
+                f"{self!r}. Start later, or ask for fewer folds or smaller sizes."
             )
         return begin, stop
 
@@ -257,13 +256,13 @@ def _read_day(start: Any) -> int:
     return int(day_numbers(pd.DatetimeIndex([stamp]))[0])
 
 
-def _days(labels: pd.Index, name: str, value: Any) -> IntArray:
-    if not isinstance(labels, pd.DatetimeIndex) or not len(labels):
+def _days(rows: Table, name: str, value: Any) -> IntArray:
+    if not rows.dated or not len(rows):
         raise ValueError(
             f"{name}={value!r} needs dates, but X has none. Give X a date index, or give {name} "
             "in rows."
         )
-    return day_numbers(labels)
+    return rows.ticks
 
 
 def _period_starts(days: IntArray, span: str, first: int | None) -> IntArray:
@@ -274,11 +273,11 @@ def _period_starts(days: IntArray, span: str, first: int | None) -> IntArray:
     return (first or 0) + np.unique(spans, return_index=True)[1]
 
 
-def _step_back(labels: pd.Index, stop: int, name: str, size: int | str) -> int:
+def _step_back(rows: Table, stop: int, name: str, size: int | str) -> int:
     """Find the first row of a stretch that ends before `stop`; negative if X starts too late."""
     if not isinstance(size, str):
         return stop - size
-    days = _days(labels, name, size)
+    days = _days(rows, name, size)
     count, freq = _read_span(name, size)
     unit, length = _UNITS[freq[0]]
     last = pd.Timestamp(format_day(days[max(stop - 1, 0)]))

@@ -1,0 +1,231 @@
+"""A league table of forecasts, with tests of whether the differences are real."""
+
+import html
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from skmidas._parallel import draw_seed
+from skmidas._table import Table
+from skmidas._typing import FloatArray, RandomState
+from skmidas._validation import check_float, check_horizon, check_names, warn
+from skmidas.model_selection._align import align, read_column, read_forecasts
+from skmidas.model_selection._daily_losses import TITLES, daily_losses, resolve_loss
+from skmidas.stats._backtest import backtest_var
+from skmidas.stats._diebold_mariano import ROUNDING, diebold_mariano
+
+if TYPE_CHECKING:
+    from skmidas.plotting import CumulativeLossDisplay
+
+_BACKTESTS = ("hits", "expected_hits", "pvalue_uc", "pvalue_ind", "pvalue_cc", "pvalue_dq", "zone")
+_MCS_REPLICATES = 2_000
+_FEW_DAYS = 30
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison:
+    """The result of `compare`, which prints as text and as HTML in a notebook.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each model, the best first.
+    losses : DataFrame
+        Each model's loss on each of the days compared.
+    loss : str
+        The name of the loss.
+    benchmark : label
+        The model that ``ratio`` and ``dm_pvalue`` refer to.
+    size : float
+        The size of the Model Confidence Set's tests.
+    n_obs, n_left_out : int
+        The days compared, and those left out because a forecast or y was missing.
+    """
+
+    table: pd.DataFrame
+    losses: pd.DataFrame
+    loss: str
+    benchmark: Any
+    size: float
+    n_obs: int
+    n_left_out: int
+
+    def plot(self, ax: Any = None) -> "CumulativeLossDisplay":
+        """Draw each model's cumulative loss against the benchmark's.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw; by default in a new figure.
+
+        Returns
+        -------
+        CumulativeLossDisplay
+        """
+        from skmidas.plotting import CumulativeLossDisplay
+
+        return CumulativeLossDisplay.from_comparison(self, ax=ax)
+
+    def _heading(self) -> list[str]:
+        ends = self.losses.index[[0, -1]]
+        span = " to ".join(map(str, ends.date if isinstance(ends, pd.DatetimeIndex) else ends))
+        left_out = f" ({self.n_left_out:,} more are not common to all)" if self.n_left_out else ""
+        return [
+            f"Mean {self.loss} on {self.n_obs:,} days, {span}{left_out}",
+            f"Benchmark: {self.benchmark}. Model Confidence Set at {100 * (1 - self.size):g}%.",
+        ]
+
+    def _formats(self) -> dict[str, Any]:
+        formats = {name: "{:.3f}".format for name in self.table if "pvalue" in name}
+        formats |= {"loss": "{:#.5g}".format, "ratio": "{:.3f}".format}
+        return {"formatters": formats | {"expected_hits": "{:.1f}".format}, "na_rep": ""}
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._heading(), self.table.to_string(**self._formats())])
+
+    def _repr_html_(self) -> str:
+        heading = "<br>".join(map(html.escape, self._heading()))
+        return f"<p>{heading}</p>\n{self.table.to_html(**self._formats())}"
+
+
+def compare(
+    forecasts: Any,
+    y: Any,
+    *,
+    loss: Any = None,
+    quantile: float | None = None,
+    horizon: int = 1,
+    benchmark: Any = None,
+    size: float = 0.25,
+    random_state: RandomState = None,
+) -> Comparison:
+    """Rank forecasts by their mean loss on the days that they share, and test the ranking.
+
+    Parameters
+    ----------
+    forecasts : DataFrame, dict or Series
+        Each model's variances, or its quantiles, indexed by the day that they are for, as
+        `walk_forward_predict` gives them.
+    y : Series or array-like
+        What happened. For variances, a `y` with negative values is the returns, and is
+        squared; one with none is a variance proxy. A Series may cover more days.
+    loss : {"qlike", "volatility_mse", "mse", "pinball"} or callable, optional
+        By default the pinball loss if `quantile` is given, else QLIKE. A function
+        ``loss(y, forecast)`` gets two arrays, `y` not squared, and returns each day's loss.
+    quantile : float, optional
+        The level of Value-at-Risk forecasts. It adds the backtests to the table.
+    horizon : int, default=1
+        How many days ahead the forecasts were made, so that the tests allow for their overlap.
+    benchmark : label, optional
+        The model to measure the others against; by default the first.
+    size : float, default=0.25
+        The Model Confidence Set holds the best model with probability ``1 - size``.
+    random_state : int, Generator or RandomState, optional
+        Seeds the bootstrap of the Model Confidence Set.
+
+    Returns
+    -------
+    Comparison
+        Its ``table`` has, with the best model first, ``loss``; ``ratio`` to the benchmark's
+        loss (for QLIKE ``exp`` of the difference, which does not depend on units);
+        ``dm_pvalue``, of `diebold_mariano` against the benchmark; ``mcs_pvalue`` and
+        ``in_mcs``. Its ``plot()`` shows when the differences arose.
+
+    Examples
+    --------
+    >>> from skmidas.datasets import load_sp500
+    >>> returns = load_sp500().daily["return"]
+    >>> past = (returns**2).shift()
+    >>> forecasts = {"year": past.rolling(250).mean(), "recent": past.ewm(alpha=0.06).mean()}
+    >>> compare(forecasts, returns, random_state=0).table[["ratio", "in_mcs"]].round(2)
+            ratio  in_mcs
+    recent   0.82    True
+    year     1.00   False
+    """
+    loss, horizon = resolve_loss(loss, quantile), check_horizon(horizon)
+    size, seed = check_float("size", size, 0, 1), draw_seed(random_state)
+    series, target = read_forecasts(forecasts), read_column(y, "y")
+    names = list(series)
+    benchmark = names[0] if benchmark is None else benchmark
+    check_names("benchmark", [benchmark], names)
+    common, outcome, n_left_out = align(series, target)
+    _check_enough(common, horizon)
+
+    # All of y decides, since the days compared may have no negative return.
+    losses = daily_losses(common, outcome, loss, quantile, returns=bool((target.values < 0).any()))
+    means, base = losses.mean(axis=0), names.index(benchmark)
+    mcs_pvalues = _mcs_pvalues(losses, horizon, size, seed)
+    columns = {
+        "loss": means,
+        "ratio": _ratios(means, means[base], in_logs=loss == "qlike"),
+        "dm_pvalue": [
+            np.nan if i == base else diebold_mariano(each, losses[:, base], horizon=horizon).pvalue
+            for i, each in enumerate(losses.T)
+        ],
+        "mcs_pvalue": mcs_pvalues,
+        "in_mcs": mcs_pvalues > size,
+    }
+    if quantile is not None:
+        columns |= _backtests(common, outcome, quantile)
+    labels = pd.Index(names, tupleize_cols=False)
+    return Comparison(
+        table=pd.DataFrame(columns, labels).sort_values("loss", kind="stable"),
+        losses=pd.DataFrame(losses, common.index, labels),
+        loss="loss" if callable(loss) else TITLES[loss],
+        benchmark=benchmark,
+        size=size,
+        n_obs=len(common),
+        n_left_out=n_left_out,
+    )
+
+
+def _check_enough(common: Table, horizon: int) -> None:
+    shared = f"The forecasts and y have only {len(common)} days in common ({common.span()})"
+    if len(common) <= 2 * horizon:
+        raise ValueError(f"{shared}; horizon={horizon} needs more than {2 * horizon}.")
+    if len(common) < max(_FEW_DAYS, 10 * horizon):
+        warn(f"{shared}: at horizon={horizon} the tests are unreliable.")
+
+
+def _ratios(means: FloatArray, base: float, in_logs: bool) -> FloatArray:
+    # Beside a perfect or an absurd forecast, infinity is the right answer.
+    with np.errstate(all="ignore"):
+        return np.exp(means - base) if in_logs else np.where(means == base, 1.0, means / base)
+
+
+def _mcs_pvalues(losses: FloatArray, horizon: int, size: float, seed: int) -> FloatArray:
+    """Give each model's p-value in Hansen, Lunde and Nason's Model Confidence Set."""
+    from arch.bootstrap import MCS
+
+    # A difference with no variance cannot be studentised, and needs no test: of the models
+    # whose losses move in step, the best stands for its equals, and the rest are out.
+    means, noise = losses.mean(axis=0), ROUNDING * np.abs(losses).max(axis=0)
+    leaders: list[int] = []
+    leader_of = np.empty(len(means), dtype=int)
+    for model in np.argsort(means, kind="stable"):
+        in_step = (i for i in leaders if np.ptp(losses[:, i] - losses[:, model]) <= noise[i])
+        leader_of[model] = next(in_step, model)
+        if leader_of[model] == model:
+            leaders.append(model)
+
+    pvalues = np.ones(len(means))
+    if len(leaders) > 1:
+        n = len(losses)
+        # Blocks of just the horizon would cut off a third of the overlap's variance.
+        block = max(round(n ** (1 / 3)), min(2 * horizon, n // 2))
+        mcs = MCS(losses[:, leaders], size, _MCS_REPLICATES, block, bootstrap="circular", seed=seed)
+        mcs.compute()
+        pvalues[leaders] = mcs.pvalues["Pvalue"].sort_index()
+    return np.where(means - means[leader_of] <= noise[leader_of], pvalues[leader_of], 0.0)
+
+
+def _backtests(forecasts: Table, y: FloatArray, quantile: float) -> dict[str, list[Any]]:
+    results = []
+    for title, var in zip(forecasts.columns, forecasts.values.T, strict=True):
+        try:
+            results.append(backtest_var(y, var, quantile))
+        except ValueError as error:
+            raise ValueError(f"The forecast {title} cannot be backtested. {error}") from None
+    return {name: [getattr(result, name) for result in results] for name in _BACKTESTS}

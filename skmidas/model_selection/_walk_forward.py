@@ -1,0 +1,203 @@
+"""Out-of-sample forecasts from a model that is refitted as time passes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skmidas._parallel import parallel_map
+from skmidas._table import Table, read_target, to_pandas
+from skmidas._typing import FloatArray, IntArray
+from skmidas._validation import check_horizon, check_option, listing, warn
+from skmidas.model_selection._fold import forecast_fold
+from skmidas.model_selection._rows import own_index, read_rows
+
+_USE_SPLITTER = "Use ExpandingWindowSplit or RollingWindowSplit."
+
+
+@dataclass(frozen=True)
+class _Fold:
+    train: IntArray
+    test: IntArray
+    span: str  # the test rows, in words
+
+
+@dataclass(frozen=True)
+class _Entry:
+    model: Any
+    y: FloatArray
+    title: str  # how a message opens
+
+
+def walk_forward_predict(
+    model: Any,
+    X: Any,
+    y: Any,
+    *,
+    cv: Any,
+    horizon: int = 1,
+    on_error: str = "raise",
+    n_jobs: int | None = None,
+    progress: bool | str = "auto",
+) -> pd.Series | pd.DataFrame:
+    """Refit on each fold's past, and collect the forecasts for its test rows.
+
+    Parameters
+    ----------
+    model : regressor, Pipeline, search, or dict of these
+        Each fold fits a copy.
+    X : DataFrame, Series or array of shape (n_days, n_columns)
+        What the model takes: each day's own values, if it starts with `MidasFeatures`.
+    y : array-like of shape (n_days,), or dict
+        Each day's own value, not shifted; leading NaN is warm-up. With a dict of models it may
+        be a dict with the same keys.
+    cv : splitter, or iterable of (train, test) positions
+        Test rows must follow their training rows, and belong to one fold only. Rows in a gap
+        between the two stay out of the fit, but feed the lags and recursions.
+    horizon : int, default=1
+        Test row t forecasts the single day ``t + horizon - 1`` from what was known before day
+        t. A model whose ``predict`` has no ``horizon`` is trained on `y` shifted by
+        ``horizon - 1``, within the training fold.
+    on_error : {"raise", "reuse"}, default="raise"
+        With "reuse", a fold that fails gets its forecasts from the model as fitted on the last
+        good fold's rows, and a warning says which.
+    n_jobs : int, optional
+        The number of fits at a time, through joblib.
+    progress : bool or "auto", default="auto"
+        Whether to show a bar; "auto" does for long work on a terminal or in a notebook.
+
+    Returns
+    -------
+    Series, or DataFrame for a dict of models
+        The forecasts, indexed by the day that each is for. Those past X's end are dropped.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skmidas import ExpandingWindowSplit, GarchMidasRegressor, MidasFeatures
+    >>> from skmidas.datasets import load_sp500
+    >>> returns = load_sp500().daily["return"]
+    >>> model = make_pipeline(MidasFeatures(), GarchMidasRegressor())
+    >>> cv = ExpandingWindowSplit(start="2017", test_size="Y")
+    >>> variances = walk_forward_predict(model, returns, returns, cv=cv, horizon=5)
+    >>> len(variances), str(variances.index[0].date())
+    (498, '2017-01-09')
+    """
+    horizon = check_horizon(horizon)
+    check_option("on_error", on_error, ("raise", "reuse"))
+    X = np.asarray(X) if isinstance(X, list | tuple) else to_pandas(X)
+    rows = read_rows(X)
+    if not len(rows):
+        raise ValueError("X has no rows: pass some data.")
+    entries = _read_entries(model, y, rows)
+    folds = _read_folds(cv, X, entries[0].y, rows, horizon)
+
+    tasks = [(entry, X, fold, horizon, on_error) for entry in entries for fold in folds]
+    results = parallel_map(_attempt, tasks, n_jobs=n_jobs, progress=progress, label="Walk-forward")
+    columns = [
+        _join(entry, X, folds, horizon, results[i * len(folds) : (i + 1) * len(folds)])
+        for i, entry in enumerate(entries)
+    ]
+    index = own_index(X)[np.concatenate([fold.test for fold in folds]) + horizon - 1]
+    if isinstance(model, Mapping):
+        return pd.DataFrame(dict(zip(model, columns, strict=True)), index)
+    return pd.Series(columns[0], index, name="forecast")
+
+
+def _read_entries(model: Any, y: Any, rows: Table) -> list[_Entry]:
+    several = isinstance(model, Mapping)
+    models = model if several else {None: model}
+    if not models:
+        raise ValueError("The dict of models is empty: pass at least one.")
+    if isinstance(y, Mapping) and not (several and set(y) == set(models)):
+        raise ValueError(
+            f"y is a dict of {listing(y)}, so model must be a dict with the same keys; "
+            f"it has {listing(models if several else ())}."
+        )
+    entries = []
+    for name, each in models.items():
+        title = f"The model {name!r}" if several else "The model"
+        if isinstance(each, type) or not hasattr(each, "fit"):
+            raise TypeError(
+                f"{title} must be a regressor, a Pipeline or a search (several go in a dict); "
+                f"got {each!r}."
+            )
+        target = read_target(y[name] if isinstance(y, Mapping) else y, rows)
+        entries.append(_Entry(each, target, title))
+    return entries
+
+
+def _read_folds(cv: Any, X: Any, y: FloatArray, rows: Table, horizon: int) -> list[_Fold]:
+    """List the folds in time order, less the test rows that forecast past the end."""
+    if cv is None or isinstance(cv, Real | str | type):
+        raise TypeError(f"cv must be a splitter that keeps time order; got {cv!r}. {_USE_SPLITTER}")
+    positions = np.arange(len(rows))
+    folds = []
+    for split in cv.split(X, y) if hasattr(cv, "split") else cv:
+        try:
+            train, test = (np.unique(positions[part]) for part in split)
+        except (IndexError, TypeError, ValueError):
+            raise ValueError(
+                f"cv must give (train, test) pairs of positions below {len(rows)}. {_USE_SPLITTER}"
+            ) from None
+        if not len(train) or not len(test):
+            raise ValueError(f"cv has a fold with no training or no test rows. {_USE_SPLITTER}")
+        if train[-1] >= test[0]:
+            raise ValueError(
+                f"cv trains on the future: a fold tests {rows.label(test[0])} after training on "
+                f"rows up to {rows.label(train[-1])}. {_USE_SPLITTER}"
+            )
+        if len(test := test[test + horizon - 1 < len(rows)]):
+            folds.append(_Fold(train, test, rows.take(test).span()))
+    if not folds:
+        raise ValueError(
+            f"There is nothing to forecast: at horizon={horizon}, no test row of cv is for a day "
+            f"up to {rows.label(-1)}. Start the folds earlier."
+        )
+    folds.sort(key=lambda fold: fold.test[0])
+    tested = np.concatenate([fold.test for fold in folds])
+    if len(again := np.flatnonzero(np.diff(tested) <= 0)):
+        raise ValueError(
+            f"The test folds of cv overlap at {rows.label(tested[again[0] + 1])}, but each day "
+            f"can have only one forecast. {_USE_SPLITTER}"
+        )
+    return folds
+
+
+def _attempt(entry: _Entry, X: Any, fold: _Fold, horizon: int, on_error: str) -> FloatArray | str:
+    """Give a fold's forecasts or, if its failure is to be passed over, the reason for it."""
+    try:
+        return forecast_fold(entry.model, X, entry.y, fold.train, fold.test, horizon)
+    except Exception as error:
+        if on_error == "reuse":
+            return f"{type(error).__name__}: {error}"
+        if not isinstance(error, ValueError | TypeError):
+            raise
+        kind = ValueError if isinstance(error, ValueError) else TypeError
+        raise kind(f"{entry.title} failed on the fold {fold.span}. {error}") from error
+
+
+def _join(
+    entry: _Entry, X: Any, folds: list[_Fold], horizon: int, results: list[FloatArray | str]
+) -> FloatArray:
+    """Put one model's folds end to end, filling in those that failed."""
+    pieces, notes, good = [], [], None
+    for fold, result in zip(folds, results, strict=True):
+        if not isinstance(result, str):
+            good = fold
+        elif good is None:
+            raise ValueError(
+                f"{entry.title} failed on the first fold, {fold.span}, so there is no fit to "
+                f"reuse. {result}"
+            )
+        else:
+            notes.append(f"{fold.span} reuses the fit for {good.span} ({result})")
+            # Fitting again is cheaper than bringing every fold's model back from the workers.
+            result = _attempt(entry, X, _Fold(good.train, fold.test, fold.span), horizon, "raise")
+        pieces.append(result)
+    if notes:
+        warn("\n".join([f"{entry.title} failed on {len(notes)} of {len(folds)} folds:", *notes]))
+    return np.concatenate(pieces)

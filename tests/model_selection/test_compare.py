@@ -1,0 +1,189 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from arch.bootstrap import MCS
+from scipy import stats
+from sklearn.metrics import mean_pinball_loss, mean_squared_error
+
+from skmidas.model_selection import compare
+from skmidas.stats._backtest import backtest_var
+from skmidas.stats._diebold_mariano import diebold_mariano
+
+RNG = np.random.default_rng(0)
+DAYS = pd.bdate_range("2015-01-01", periods=900)
+TRUTH = pd.Series(np.exp(np.sin(np.arange(900) / 30)), DAYS)
+RETURNS = np.sqrt(TRUTH) * RNG.normal(size=900)
+FORECASTS = pd.DataFrame(
+    {"flat": TRUTH.mean(), "truth": TRUTH, "noisy": TRUTH * np.exp(0.1 * RNG.normal(size=900))}
+)
+VAR = stats.norm.ppf(0.05) * np.sqrt(FORECASTS)
+
+
+def table(*args, **kwargs):
+    return compare(*args, random_state=0, **kwargs).table
+
+
+def test_qlike_table():
+    result = table(FORECASTS, RETURNS, horizon=3)
+    # QLIKE is twice the normal negative log-likelihood, less a constant.
+    losses = FORECASTS.apply(lambda h: -2 * stats.norm.logpdf(RETURNS, 0, np.sqrt(h)))
+    expected = (losses.mean() - np.log(2 * np.pi)).sort_values()
+    assert list(result) == ["loss", "ratio", "dm_pvalue", "mcs_pvalue", "in_mcs"]
+    pd.testing.assert_series_equal(result["loss"], expected, check_names=False)
+    np.testing.assert_allclose(result["ratio"], np.exp(expected - expected["flat"]))
+    test = diebold_mariano(losses["truth"], losses["flat"], horizon=3)
+    assert result.loc["truth", "dm_pvalue"] == pytest.approx(test.pvalue)
+    assert np.isnan(result.loc["flat", "dm_pvalue"])
+    assert result.loc[["truth", "flat"], "in_mcs"].tolist() == [True, False]
+
+    mcs = MCS(losses, 0.25, 2000, 10, bootstrap="circular", seed=0)
+    mcs.compute()
+    assert result["mcs_pvalue"].to_dict() == pytest.approx(mcs.pvalues["Pvalue"].to_dict())
+
+
+def test_returns_are_squared_and_units_do_not_matter():
+    expected = table(FORECASTS, RETURNS)
+    pd.testing.assert_frame_equal(table(FORECASTS, RETURNS**2), expected)
+    decimals = table(FORECASTS / 1e4, RETURNS / 100)
+    pd.testing.assert_frame_equal(decimals.drop(columns="loss"), expected.drop(columns="loss"))
+
+
+def test_all_of_y_decides_that_it_is_returns():
+    y = RETURNS.where(DAYS < "2017", RETURNS.abs())
+    late = FORECASTS["2017":]
+    pd.testing.assert_frame_equal(table(late, y), table(late, RETURNS**2))
+
+
+@pytest.mark.parametrize(
+    ("loss", "expected"),
+    [
+        ("mse", lambda h: mean_squared_error(RETURNS**2, h)),
+        ("volatility_mse", lambda h: mean_squared_error(RETURNS.abs(), np.sqrt(h))),
+        (lambda y, h: np.abs(y - h), lambda h: (RETURNS - h).abs().mean()),
+    ],
+)
+def test_other_losses(loss, expected):
+    result, means = (
+        table(FORECASTS, RETURNS, loss=loss, benchmark="truth"),
+        FORECASTS.apply(expected),
+    )
+    assert result["loss"].to_dict() == pytest.approx(means.to_dict())
+    assert result["ratio"].to_dict() == pytest.approx((means / means["truth"]).to_dict())
+
+
+@pytest.mark.parametrize(("quantile", "sign"), [(0.05, 1), (0.95, -1)])
+def test_value_at_risk(quantile, sign):
+    row, var = table(sign * VAR, RETURNS, quantile=quantile).loc["truth"], sign * VAR["truth"]
+    assert row["loss"] == pytest.approx(mean_pinball_loss(RETURNS, var, alpha=quantile))
+    assert row["hits"] == (sign * RETURNS < sign * var).sum()
+    assert row["pvalue_dq"] == backtest_var(RETURNS, var, quantile).pvalue_dq
+
+
+def test_identical_forecasts_share_their_place():
+    forecasts = FORECASTS.assign(twin=TRUTH, rounded=TRUTH * (1 + 1e-15), flat2=FORECASTS["flat"])
+    result, alone = table(forecasts, RETURNS), table(FORECASTS, RETURNS)
+    assert result.loc[alone.index, "mcs_pvalue"].equals(alone["mcs_pvalue"])
+    assert result.loc[["truth", "twin", "rounded"], "mcs_pvalue"].nunique() == 1
+    assert result.loc["flat2", ["ratio", "dm_pvalue", "in_mcs"]].tolist() == [1, 1, False]
+    assert table({"a": TRUTH, "b": TRUTH}, RETURNS)["in_mcs"].all()
+    assert table(TRUTH, RETURNS).loc["forecast", "in_mcs"]
+
+
+def test_a_forecast_that_is_worse_by_the_same_amount_every_day_is_out():
+    never_hit = pd.DataFrame({"far": -12.0, "near": -10.0}, DAYS)
+    assert table(never_hit, RETURNS, quantile=0.05)["mcs_pvalue"].to_dict() == {"near": 1, "far": 0}
+
+
+def test_different_dates_are_compared_on_the_common_ones():
+    forecasts = {"flat": FORECASTS["flat"][100:], "truth": TRUTH[:700].drop(DAYS[300])}
+    common = DAYS[100:700].drop(DAYS[300])
+    for given in (forecasts, pd.concat(forecasts, axis=1, sort=True)):
+        result = compare(given, RETURNS, random_state=0)
+        assert (result.n_obs, result.n_left_out) == (599, 301)
+        assert "599 days, 2015-05-21 to 2017-09-06 (301 more" in repr(result)
+        expected = table(FORECASTS.loc[common, ["flat", "truth"]], RETURNS[common])
+        pd.testing.assert_frame_equal(result.table, expected)
+
+
+@pytest.mark.parametrize(
+    ("forecasts", "y"),
+    [
+        (FORECASTS, RETURNS.tolist()),
+        (FORECASTS, RETURNS.to_frame()),
+        (FORECASTS.tz_localize("Asia/Tokyo"), RETURNS.shift(16, freq="h")),
+        (FORECASTS.reset_index(), RETURNS.reset_index()),
+        (FORECASTS.reset_index(drop=True), RETURNS.reset_index(drop=True)),
+        ({name: column.to_numpy() for name, column in FORECASTS.items()}, RETURNS),
+        (FORECASTS.astype("Float64"), RETURNS.to_period("D")),
+    ],
+)
+def test_containers(forecasts, y):
+    pd.testing.assert_frame_equal(table(forecasts, y), table(FORECASTS, RETURNS))
+
+
+def test_warm_up_and_tomorrow_in_y():
+    y = RETURNS.copy()
+    y.iloc[[0, -1]] = np.nan
+    assert compare(FORECASTS, y).n_obs == 898
+
+
+def test_names_stay_text_and_need_not_be_strings():
+    result = compare({"<b>é</b>": TRUTH, 12: TRUTH * 2, ("a", 1): TRUTH * 3}, RETURNS)
+    assert list(result.table.index) == ["<b>é</b>", 12, ("a", 1)]
+    assert "<b>" not in result._repr_html_()
+    assert result._repr_html_().count("&lt;b&gt;é") == 2
+    assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
+
+
+def test_the_set_keeps_equally_good_models_at_its_stated_rate(monkeypatch):
+    monkeypatch.setattr("skmidas.model_selection._compare._MCS_REPLICATES", 100)
+    samples = np.random.default_rng(1).normal(size=(80, 3, 300))
+    tables = [table(dict(enumerate(each)), np.zeros(300), loss=np.subtract) for each in samples]
+    # Three standard errors of that rate in 80 samples.
+    assert np.mean([each["in_mcs"].all() for each in tables]) == pytest.approx(0.75, abs=0.145)
+
+
+def test_warnings():
+    with pytest.warns(UserWarning, match="'truth' is .* the squared returns in y.* other units"):
+        compare(FORECASTS.assign(truth=TRUTH / 1e4), RETURNS)
+    with pytest.warns(UserWarning, match="'truth' is .* other units"):
+        compare(VAR[["truth"]] / 100, RETURNS, quantile=0.05)
+    with pytest.warns(UserWarning, match="only 12 days"):
+        compare(FORECASTS[:12], RETURNS)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"forecasts": VAR}, "'flat' is -1.* at 2015-01-01.* quantile="),
+        ({"forecasts": -VAR, "quantile": 0.05}, "'flat' .* wrong sign"),
+        ({"forecasts": {}}, "empty"),
+        ({"forecasts": FORECASTS.to_numpy()}, "a column for each model"),
+        ({"forecasts": FORECASTS[["flat", "flat"]]}, "several columns named 'flat'"),
+        ({"forecasts": FORECASTS[::-1]}, "not sorted"),
+        ({"forecasts": TRUTH.mask(DAYS[1] == DAYS, np.inf)}, "infinity at 2015-01-02"),
+        ({"y": RETURNS.mask(DAYS[1] == DAYS)}, "y contains NaN at 2015-01-02"),
+        ({"y": RETURNS.to_numpy()[1:]}, "different lengths"),
+        ({"y": RETURNS.reset_index(drop=True)}, "some do not"),
+        ({"y": RETURNS.shift(2000, freq="D")}, "no day in common .*2015-01-01.*2020-06-23"),
+        ({"y": {"flat": RETURNS}}, "y must be a Series"),
+        (
+            {"forecasts": FORECASTS.reset_index(drop=True)[300:], "y": pd.Series(np.ones(600))},
+            "reset_index",
+        ),
+        ({"benchmark": "garch"}, "'flat', 'truth', 'noisy'"),
+        ({"loss": "mae"}, "'qlike', 'volatility_mse'"),
+        ({"loss": "pinball"}, "needs the quantile"),
+        ({"loss": "qlike", "quantile": 0.05}, "is for variances"),
+        ({"loss": mean_squared_error}, "each day's loss"),
+        ({"loss": lambda y, h: y * np.nan}, "'flat' is NaN or infinity at 2015-01-01"),
+        ({"quantile": 5}, "between 0 and 1"),
+        ({"size": 25}, "between 0 and 1"),
+        ({"horizon": 450}, "needs more than 900"),
+    ],
+)
+def test_bad_input(arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        compare(**{"forecasts": FORECASTS, "y": RETURNS} | arguments)
