@@ -99,3 +99,12 @@ def find_realized(realized: str | None, features: Features, y: FloatArray) -> st
         f"y does not match X: it is not the series whose lags are in {listing(candidates)}. "
         "Make y a column of X too, in the same units and not shifted, and use no scaler."
     )
+
+
+def read_realized(features: Features, column: str) -> FloatArray:
+    """Give yesterday's measure; an unnamed array has only a signed value, whose size it is."""
+    lagged = features.yesterday(column)
+    if not features.named:
+        return np.abs(lagged)
+    check_not_negative(lagged, f"Column {column!r}", features, "A measure cannot be.", lag=1)
+    return lagged

@@ -1,0 +1,44 @@
+from skmidas._typing import FloatArray, IntArray
+
+MU: int
+ALPHA: int
+GAMMA: int
+BETA: int
+INV_NU: int
+SKEW: int
+LEVEL: int
+FIRST_Z: int
+DISTRIBUTIONS: tuple[str, ...]
+
+def short_run(
+    shocks: FloatArray,
+    tau: FloatArray,
+    drift: FloatArray,
+    alpha: float,
+    gamma: float,
+    beta: float,
+    floor: float,
+) -> tuple[FloatArray, IntArray]: ...
+def simulate_shocks(
+    innovations: FloatArray,
+    tau: FloatArray,
+    drift: FloatArray,
+    alpha: float,
+    gamma: float,
+    beta: float,
+    floor: float,
+) -> FloatArray: ...
+
+class Likelihood:
+    def __init__(
+        self,
+        current: FloatArray,
+        shocks: FloatArray,
+        exog: FloatArray,
+        periods: IntArray,
+        lags: FloatArray,
+        terms: IntArray,
+        basis: FloatArray,
+        dist: str,
+    ) -> None: ...
+    def __call__(self, points: FloatArray, free: IntArray) -> tuple[FloatArray, FloatArray]: ...

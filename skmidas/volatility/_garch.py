@@ -1,0 +1,147 @@
+"""GARCH-MIDAS and its double-asymmetric and -X forms."""
+
+from typing import Any
+
+import numpy as np
+
+from skmidas._features import Features
+from skmidas._typing import FloatArray
+from skmidas._validation import check_option, warn
+from skmidas.volatility._distributions import SHAPE_BOUNDS
+from skmidas.volatility._multiplicative import BaseMultiplicative
+
+_ERRORS = {"normal": "normal", "t": "Student t", "skewt": "skewed t"}
+
+
+class GarchMidasRegressor(BaseMultiplicative):
+    """GARCH-MIDAS: a daily GJR-GARCH around a level that low-frequency variables move.
+
+    The variance is ``tau * g``, where ``log tau`` is ``m`` plus, for each MIDAS variable,
+    ``theta`` times a weighted sum of its lags. With no MIDAS lags this is GJR-GARCH. The fit
+    searches globally and deterministically, and does not depend on the data's units.
+
+    ``y`` with negative values is the returns. ``y`` with none is a variance proxy, fitted by
+    QLIKE, so that one search can hold this model and a random forest.
+
+    Parameters
+    ----------
+    K : int or dict, optional
+        Use only the first K lags of each variable. The rows stay those of the whole block,
+        which makes AIC and BIC comparable across K.
+    asymmetric : bool, default=True
+        Whether a negative return has an extra effect, ``gamma``.
+    double_asymmetric : bool, default=False
+        Give each variable's positive and negative parts their own theta and weights (DAGM).
+    exog : str or list of str, optional
+        Columns of the raw X whose value yesterday enters ``g`` (the -X forms).
+    center_exog : bool, default=False
+        Subtract their training means, which also lets them be negative.
+    weights : {"beta", "almon"}, default="beta"
+        The family of the lag weights.
+    hump : bool, default=False
+        Estimate ``w1`` too, so that the weights may rise before they fall.
+    dist : {"normal", "t", "skewt"}, default="normal"
+        The distribution of the innovations.
+    mean : {"zero", "constant"}, default="zero"
+        The mean of the returns.
+    fixed : dict, optional
+        Parameters to hold, such as ``{"beta": 0.9}``. With all held, `fit` only filters.
+    max_iter : int, default=500
+        The most iterations of one climb in the search.
+    tol : float, default=1e-11
+        The fit has converged when a further step promises less log-likelihood than this.
+
+    Attributes
+    ----------
+    params_ : Series
+        Those of ``mu alpha gamma beta m theta[x] w1[x] w2[x] z[x] nu skew`` that the model
+        has; ``theta_pos[x]``, ``w2_neg[x]`` and so on if it is double-asymmetric.
+    std_errors_ : Series
+        Bollerslev-Wooldridge standard errors; 0 for a parameter that is held or on a bound.
+    on_bound_ : list of str
+        The parameters on a bound, with ``"alpha + gamma"`` or ``"persistence"`` if those are.
+    loglik_, aic_, bic_ : float
+        The log-likelihood with all its constants, and the information criteria.
+    variance_ratio_ : float
+        ``Var(log tau) / Var(log h)`` over periods: the share that the variables explain.
+    target_ : {"returns", "proxy"}
+        How ``y`` was read.
+    K_ : dict
+        The number of lags used, by variable.
+    n_obs_, n_iter_ : int
+        The rows in the fit, and the iterations of the climb to the highest peak.
+    converged_ : bool
+        Whether that climb converged.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skmidas import MidasFeatures
+    >>> from skmidas.datasets import load_sp500
+    >>> data = load_sp500()
+    >>> X, y = data.daily[["return"]], data.daily["return"]
+    >>> model = make_pipeline(MidasFeatures(data.monthly["spread"]), GarchMidasRegressor())
+    >>> print(model.fit(X, y)[-1].params_["theta[spread]"].round(1))
+    0.9
+    """
+
+    def __init__(
+        self,
+        K: int | dict[str, int] | None = None,
+        *,
+        asymmetric: bool = True,
+        double_asymmetric: bool = False,
+        exog: str | list[str] | None = None,
+        center_exog: bool = False,
+        weights: str = "beta",
+        hump: bool = False,
+        dist: str = "normal",
+        mean: str = "zero",
+        fixed: Any = None,
+        max_iter: int = 500,
+        tol: float = 1e-11,
+    ) -> None:
+        self.K = K
+        self.asymmetric = asymmetric
+        self.double_asymmetric = double_asymmetric
+        self.exog = exog
+        self.center_exog = center_exog
+        self.weights = weights
+        self.hump = hump
+        self.dist = dist
+        self.mean = mean
+        self.fixed = fixed
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def _prepare(self, features: Features, y: FloatArray) -> None:
+        check_option("dist", self.dist, SHAPE_BOUNDS)
+        check_option("mean", self.mean, ("zero", "constant"))
+        self._prepare_options(features, dist=self.dist, mean=self.mean)
+        self._read_target(features, y)
+        if self.target_ == "returns":
+            return
+        if (self.dist, self.mean) != ("normal", "zero"):
+            raise ValueError(
+                "y has no negative value, so it is a variance proxy, which takes only "
+                "dist='normal' and mean='zero'. Pass the returns as y to use other options."
+            )
+        ratio = np.nanmean(y) / (np.nanmean(features.yesterday() ** 2) or np.nan)
+        if features.named and not 1 / 20 < ratio < 20:
+            warn(
+                f"y is read as a variance proxy, but it is {ratio:.3g} times the mean squared "
+                "return: it may be in other units, or a step may have rescaled the returns."
+            )
+
+    def _daily_columns(self, features: Features) -> list[str]:
+        return [features.return_name]
+
+    def _shocks(self, features: Features) -> FloatArray:
+        return features.yesterday()
+
+    def _describe(self) -> str:
+        spec = self._specification()
+        name = spec.describe("GJR-GARCH" if spec.asymmetric else "GARCH")
+        if self.target_ == "proxy":
+            return f"{name}; fitted to a variance proxy"
+        return f"{name}; {_ERRORS[spec.dist]} errors, {spec.mean} mean"

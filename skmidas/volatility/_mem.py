@@ -1,0 +1,127 @@
+"""Multiplicative error models of a realized measure."""
+
+import math
+from typing import Any
+
+import numpy as np
+from sklearn.utils import Tags
+
+from skmidas._features import Features
+from skmidas._typing import FloatArray
+from skmidas.volatility._base import find_realized, read_realized
+from skmidas.volatility._multiplicative import BaseMultiplicative
+from skmidas.volatility._specification import Inputs, Specification
+
+
+class MemMidasRegressor(BaseMultiplicative):
+    """MEM, MEM-X, MEM-MIDAS and MEM-MIDAS-X: the conditional mean of a non-negative measure.
+
+    This is the recursion of `GarchMidasRegressor` with yesterday's ``y`` in place of the
+    squared return. The fit maximises ``-sum(log h + y / h)``. With no MIDAS lags the level is
+    not estimated: ``exp(m)`` is the training mean of ``y``.
+
+    Parameters
+    ----------
+    K : int or dict, optional
+        Use only the first K lags of each variable, on the rows of the whole block.
+    realized : str, optional
+        The column of the raw X that holds ``y``; by default the one whose lag matches it.
+    asymmetric : bool, default=True
+        Whether the measure counts for more after a negative return. X needs the returns.
+    double_asymmetric : bool, default=False
+        Give each variable's positive and negative parts their own theta and weights.
+    exog : str or list of str, optional
+        Columns of the raw X whose value yesterday enters the short-run component.
+    center_exog : bool, default=True
+        Subtract their training means, which also lets them be negative.
+    weights : {"beta", "almon"}, default="beta"
+        The family of the lag weights.
+    hump : bool, default=False
+        Estimate ``w1`` too, so that the weights may rise before they fall.
+    fixed : dict, optional
+        Parameters to hold, such as ``{"beta": 0.7}``.
+    max_iter : int, default=500
+        The most iterations of one climb in the search.
+    tol : float, default=1e-11
+        The fit has converged when a further step promises less log-likelihood than this.
+
+    Attributes
+    ----------
+    realized_ : str
+        The column that holds the measure.
+    params_, std_errors_, on_bound_, loglik_, aic_, bic_, variance_ratio_, K_, converged_
+        As in `GarchMidasRegressor`; ``loglik_`` is the quasi log-likelihood above.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skmidas import MidasFeatures
+    >>> from skmidas.datasets import load_sp500
+    >>> daily = load_sp500().daily
+    >>> model = make_pipeline(MidasFeatures(K=0), MemMidasRegressor())
+    >>> model.fit(daily, daily["range_var"])[-1].realized_
+    'range_var'
+    """
+
+    def __init__(
+        self,
+        K: int | dict[str, int] | None = None,
+        *,
+        realized: str | None = None,
+        asymmetric: bool = True,
+        double_asymmetric: bool = False,
+        exog: str | list[str] | None = None,
+        center_exog: bool = True,
+        weights: str = "beta",
+        hump: bool = False,
+        fixed: Any = None,
+        max_iter: int = 500,
+        tol: float = 1e-11,
+    ) -> None:
+        self.K = K
+        self.realized = realized
+        self.asymmetric = asymmetric
+        self.double_asymmetric = double_asymmetric
+        self.exog = exog
+        self.center_exog = center_exog
+        self.weights = weights
+        self.hump = hump
+        self.fixed = fixed
+        self.max_iter = max_iter
+        self.tol = tol
+
+    def _prepare(self, features: Features, y: FloatArray) -> None:
+        self._prepare_options(features)
+        self.target_, self.realized_ = "proxy", find_realized(self.realized, features, y)
+        if self.asymmetric and features.named:
+            if features.return_name == self.realized_:
+                raise ValueError(
+                    f"asymmetric=True needs a column of returns, but the first column of X is the "
+                    f"measure, {self.realized_!r}. Put the returns first or name them in "
+                    "MidasFeatures(returns=...), or pass asymmetric=False."
+                )
+            features.check_returns()
+
+    def _daily_columns(self, features: Features) -> list[str]:
+        return [self.realized_, *[features.return_name] * self.options_["asymmetric"]]
+
+    def _shocks(self, features: Features) -> FloatArray:
+        root = np.sqrt(read_realized(features, self.realized_))
+        return np.where(features.yesterday() < 0, -root, root)
+
+    def _hold(self, spec: Specification, inputs: Inputs, y: FloatArray) -> dict[str, float]:
+        level = {} if spec.K else {"m": math.log(self.level_)}
+        return level | super()._hold(spec, inputs, y)
+
+    def _rescale_loglik(self, loglik: float) -> float:
+        # The kernel's is the normal one, of the measure's root.
+        return 2 * loglik + self.n_obs_ * math.log(2 * math.pi)
+
+    def _describe(self) -> str:
+        spec = self._specification()
+        return f"{spec.describe('MEM')}; {'a' * spec.asymmetric}symmetric, of {self.realized_}"
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = True
+        return tags

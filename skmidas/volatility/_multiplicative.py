@@ -1,0 +1,246 @@
+"""What GARCH-MIDAS and the MEMs share: a long-run times a short-run component."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from skmidas._features import Features
+from skmidas._recursions import short_run
+from skmidas._typing import FloatArray
+from skmidas._validation import check_float, check_int, check_option, warn
+from skmidas.features._weights import FLAT
+from skmidas.volatility._base import BaseVolatility, check_not_negative
+from skmidas.volatility._distributions import Normal, SkewedT, innovations
+from skmidas.volatility._inference import find_bounds, sandwich_errors
+from skmidas.volatility._problem import Problem
+from skmidas.volatility._search import Search
+from skmidas.volatility._specification import (
+    Inputs,
+    Params,
+    Specification,
+    find_periods,
+    persistence,
+)
+
+_FLOOR = 0.01
+
+
+class BaseMultiplicative(BaseVolatility):
+    """Base of the models whose forecast is `tau g`, fitted by one kernel and one search."""
+
+    K: Any
+    asymmetric: bool
+    double_asymmetric: bool
+    exog: Any
+    center_exog: bool
+    weights: str
+    hump: bool
+    fixed: Any
+    max_iter: int
+    tol: float
+
+    @abstractmethod
+    def _daily_columns(self, features: Features) -> list[str]:
+        """Name the raw columns that the shocks are made of."""
+
+    @abstractmethod
+    def _shocks(self, features: Features) -> FloatArray:
+        """Give yesterday's shock for each row: its square enters g, and its sign gamma."""
+
+    def _prepare_options(self, features: Features, **options: Any) -> None:
+        for flag in ("asymmetric", "double_asymmetric", "center_exog", "hump"):
+            check_option(flag, getattr(self, flag), (True, False))
+        check_option("weights", self.weights, FLAT)
+        check_int("max_iter", self.max_iter, 1, 2**31 - 2)
+        check_float("tol", self.tol, 0)
+        self.K_ = features.resolve_K(self.K)
+        self.options_ = {
+            "asymmetric": bool(self.asymmetric),
+            "double_asymmetric": bool(self.double_asymmetric),
+            "exog": tuple(features.resolve_columns("exog", self.exog)),
+            "weights": self.weights,
+            "hump": bool(self.hump),
+            **options,
+        }
+        self.centered_ = bool(self.center_exog)
+
+    def _specification(self) -> Specification:
+        return Specification(self.K_, **self.options_)
+
+    def _first_row(self, features: Features) -> int:
+        daily = [*self._daily_columns(features), *self.options_["exog"]]
+        return features.first_complete(daily, midas=True, slack=1)
+
+    def _inputs(self, features: Features, start: int) -> Inputs:
+        exog = np.zeros((len(features) - start, len(self.options_["exog"])))
+        for j, name in enumerate(self.options_["exog"]):
+            exog[:, j] = features.yesterday(name)[start:] - self.centered_ * self.exog_means_[name]
+            if not self.centered_:
+                remedy = "Only with center_exog=True may it be."
+                check_not_negative(features.yesterday(name), f"exog {name!r}", features, remedy, 1)
+        periods = find_periods(features, self.K_, start)
+        lags = {name: features.lags(name, K, start + periods[:-1]) for name, K in self.K_.items()}
+        return Inputs(self._shocks(features)[start:], exog, periods, lags)
+
+    def _observed(self, y: FloatArray) -> FloatArray:
+        """Give the values whose squares the kernel sets against the variance."""
+        return y if self.target_ == "returns" else np.sqrt(y)
+
+    def _hold(self, spec: Specification, inputs: Inputs, y: FloatArray) -> dict[str, float]:
+        """Give the parameters not to estimate: the user's, and those that the data cannot tell."""
+        held = spec.check_fixed(self.fixed)
+        seen: list[tuple[str, FloatArray]] = []
+        for variable, lags in inputs.lags.items():
+            if twin := next((name for name, other in seen if _is_twin(lags, other)), None):
+                warn(f"The MIDAS variables {twin!r} and {variable!r} are identical: drop one.")
+            seen.append((variable, lags))
+        for term in spec.terms:
+            whole = inputs.lags[term.variable]
+            values = term.part(whole)
+            if term.name("theta") in held or (len(values) > 1 and _varies(values)):
+                continue
+            sign = "positive" if term.side == "_pos" else "negative"
+            fault = f"never {sign}" if len(values) > 1 and _varies(whole) else "constant"
+            warn(
+                f"The MIDAS variable {term.variable!r} is {fault} on the training rows, so "
+                f"{term.name('theta')} cannot be estimated and is held at 0."
+            )
+            shapes = [term.name(w) for w in ("w1", "w2") if term.name(w) in spec.bounds]
+            held = {term.name("theta"): 0.0, **dict.fromkeys(shapes, FLAT[spec.weights]), **held}
+        for name, values in zip(spec.exog, inputs.exog[1:].T, strict=True):
+            if f"z[{name}]" not in held and not (len(values) and _varies(values)):
+                warn(f"exog {name!r} is constant on the training rows, so its z is held at 0.")
+                held[f"z[{name}]"] = 0.0
+        return held
+
+    def _fit(self, features: Features, y: FloatArray, start: int) -> None:
+        spec, y = self._specification(), y[start:]
+        self.level_ = float(self._proxy(y).mean())
+        if not self.level_ > 0:
+            raise ValueError("y is zero on all rows past the warm-up: there is nothing to model.")
+        self.exog_means_ = {name: self._training_mean(features, name, start) for name in spec.exog}
+        inputs = self._inputs(features, start)
+        self.held_ = self._hold(spec, inputs, y)
+        problem = Problem(spec, inputs, self._observed(y), self.held_)
+        optimum = Search(problem, self.max_iter, self.tol).run()
+        if not math.isfinite(optimum.loglik):
+            raise ValueError(
+                f"With fixed={self.fixed!r} the variance is not positive and finite on every "
+                "training row. Hold other values."
+            )
+        params = problem.to_params(optimum.point)
+        self.params_ = pd.Series(list(params.values()), pd.Index(list(params), dtype=object))
+        self.on_bound_ = find_bounds(spec, params, self.held_)
+        self.converged_, self.n_iter_ = optimum.converged, optimum.n_iter
+        self.loglik_ = self._rescale_loglik(optimum.loglik)
+        self.aic_ = -2 * self.loglik_ + 2 * len(problem.free)
+        self.bic_ = -2 * self.loglik_ + math.log(self.n_obs_) * len(problem.free)
+
+        tau, g, _ = _filter(spec, params, inputs, floor=0.0)
+        # Only a centred variable can pull g down, and no training row is ever floored.
+        self.floor_ = min(_FLOOR, float(g.min())) if spec.exog and self.centered_ else 0.0
+        self.variance_ratio_ = _variance_ratio(tau, g, inputs)
+        if not self.converged_:
+            warn(
+                f"The fit stopped at max_iter={self.max_iter} before it converged. Raise max_iter.",
+                ConvergenceWarning,
+            )
+
+    def _training_mean(self, features: Features, name: str, start: int) -> float:
+        lagged = features.yesterday(name)
+        return float(np.nanmean(lagged[min(start + 1, len(lagged) - 1) :]))
+
+    def _rescale_loglik(self, loglik: float) -> float:
+        return loglik
+
+    @property
+    def std_errors_(self) -> pd.Series:
+        """Sandwich standard errors, 0 for what is held or on a bound; computed when asked for."""
+        features, y, start = self._training()
+        spec, inputs = self._specification(), self._inputs(features, start)
+        observed = self._observed(y[start:])
+
+        def row_logliks(params: Params) -> FloatArray:
+            tau, g, _ = _filter(spec, params, inputs, floor=0.0)
+            sd = np.sqrt(tau * g)
+            density = innovations(params.get("nu"), params.get("skew"))
+            return density.logpdf((observed - params.get("mu", 0.0)) / sd) - np.log(sd)
+
+        problem = Problem(spec, inputs, observed, self.held_)
+        errors = sandwich_errors(problem, self.params_.to_dict(), row_logliks)
+        return pd.Series(errors, self.params_.index)
+
+    def _innovations(self) -> Normal | SkewedT:
+        return innovations(self.params_.get("nu"), self.params_.get("skew"))
+
+    def _components(self, features: Features, start: int) -> tuple[FloatArray, FloatArray]:
+        """Give tau and g on the rows from `start` on."""
+        inputs = self._inputs(features, start)
+        tau, g, floored = _filter(
+            self._specification(), self.params_.to_dict(), inputs, self.floor_
+        )
+        if len(floored):
+            warn(
+                f"A centred exog far below its training mean pulled the short-run component under "
+                f"its floor of {self.floor_:.2g} on {len(floored)} rows, first at "
+                f"{features.label(start + floored[0])}. It was raised to the floor."
+            )
+        if len(wild := np.flatnonzero(~(np.isfinite(tau) & (tau > 0) & np.isfinite(g)))):
+            raise ValueError(
+                f"The forecast overflows at {features.label(start + wild[0])}: the inputs there "
+                "are far outside the training range. Check their units."
+            )
+        return tau, g
+
+    def _project(self, tau: Any, g: Any, days_later: Any) -> FloatArray:
+        """Let g decay toward its mean, with tau held."""
+        params = self.params_.to_dict()
+        phi, mean = persistence(params), 1.0
+        if not self.centered_:
+            means = np.array(list(self.exog_means_.values()))
+            mean += float(self._specification().drift(params, means)) / (1 - phi)
+        weight = phi**days_later
+        return tau * (weight * g + (1 - weight) * mean)
+
+    def _path(self, features: Features, start: int, horizon: int = 1) -> FloatArray:
+        return self._project(*self._components(features, start), horizon - 1)
+
+    def _term_structure(self, features: Features, start: int, horizon: int) -> FloatArray:
+        tau, g = self._components(features, start)
+        return self._project(tau[-1], g[-1], np.arange(horizon))
+
+    def _statistics(self) -> dict[str, Any]:
+        statistics = {"Log-likelihood": self.loglik_, "AIC": self.aic_, "BIC": self.bic_}
+        statistics["Persistence"] = persistence(self.params_.to_dict())
+        if self.K_:
+            statistics["Variance ratio"] = self.variance_ratio_
+        return statistics | super()._statistics()
+
+
+def _filter(
+    spec: Specification, params: Params, inputs: Inputs, floor: float
+) -> tuple[FloatArray, FloatArray, Any]:
+    tau, *rest = spec.recursion(params, inputs)
+    return tau, *short_run(inputs.shocks - params.get("mu", 0.0), tau, *rest, floor)
+
+
+def _varies(values: FloatArray) -> bool:
+    return bool(np.ptp(values) > 1e-12 * np.abs(values).max())
+
+
+def _is_twin(a: FloatArray, b: FloatArray) -> bool:
+    return np.array_equal(a[:, 0], b[:, 0])
+
+
+def _variance_ratio(tau: FloatArray, g: FloatArray, inputs: Inputs) -> float:
+    """Give Var(log tau) / Var(log h), over periods."""
+    firsts = inputs.periods[:-1]
+    log_tau = np.log(tau[firsts])
+    if log_tau.min() == log_tau.max():
+        return 0.0
+    log_g = np.log(np.add.reduceat(g, firsts) / np.diff(inputs.periods))
+    return float(log_tau.var() / (log_tau + log_g).var())
