@@ -179,6 +179,17 @@ def read_table(X: Any, what: str = "X") -> Table:
     return Table(values, columns, index, ticks, named, indexed)
 
 
+def read_column(values: Any, what: str) -> Table:
+    """Read one series, given as a list, an array, a Series or a one-column DataFrame."""
+    values = to_pandas(values)
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        values = column_or_1d(values, dtype=np.float64)[:, None]
+    table = read_table(values, what)
+    if len(table.columns) != 1:
+        raise ValueError(f"{what} must be one column; got {listing(table.columns)}.")
+    return table
+
+
 def check_finite_array(table: Table, advice: str, stop: int | None = None) -> None:
     """Refuse NaN in a bare array, where nothing tells warm-up from a fault."""
     if not (table.named or table.indexed or np.isfinite(table.values[:stop]).all()):

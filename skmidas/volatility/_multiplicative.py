@@ -140,7 +140,7 @@ class BaseMultiplicative(BaseVolatility):
         self.aic_ = -2 * self.loglik_ + 2 * len(problem.free)
         self.bic_ = -2 * self.loglik_ + math.log(self.n_obs_) * len(problem.free)
 
-        tau, g, _ = _filter(spec, params, inputs, floor=0.0)
+        tau, g, _ = filter_components(spec, params, inputs, floor=0.0)
         # Only a centred variable can pull g down, and no training row is ever floored.
         self.floor_ = min(_FLOOR, float(g.min())) if spec.exog and self.centered_ else 0.0
         self.variance_ratio_ = _variance_ratio(tau, g, inputs)
@@ -165,7 +165,7 @@ class BaseMultiplicative(BaseVolatility):
         observed = self._observed(y[start:])
 
         def row_logliks(params: Params) -> FloatArray:
-            tau, g, _ = _filter(spec, params, inputs, floor=0.0)
+            tau, g, _ = filter_components(spec, params, inputs, floor=0.0)
             sd = np.sqrt(tau * g)
             density = innovations(params.get("nu"), params.get("skew"))
             return density.logpdf((observed - params.get("mu", 0.0)) / sd) - np.log(sd)
@@ -180,7 +180,7 @@ class BaseMultiplicative(BaseVolatility):
     def _components(self, features: Features, start: int) -> tuple[FloatArray, FloatArray]:
         """Give tau and g on the rows from `start` on."""
         inputs = self._inputs(features, start)
-        tau, g, floored = _filter(
+        tau, g, floored = filter_components(
             self._specification(), self.params_.to_dict(), inputs, self.floor_
         )
         if len(floored):
@@ -221,11 +221,12 @@ class BaseMultiplicative(BaseVolatility):
         return statistics | super()._statistics()
 
 
-def _filter(
+def filter_components(
     spec: Specification, params: Params, inputs: Inputs, floor: float
 ) -> tuple[FloatArray, FloatArray, Any]:
-    tau, *rest = spec.recursion(params, inputs)
-    return tau, *short_run(inputs.shocks - params.get("mu", 0.0), tau, *rest, floor)
+    """Give tau, g, and the rows where g was raised to the floor."""
+    arguments = spec.recursion(params, inputs)
+    return arguments[0], *short_run(inputs.shocks - params.get("mu", 0.0), *arguments, floor)
 
 
 def _varies(values: FloatArray) -> bool:

@@ -1,0 +1,93 @@
+"""Conrad and Schienle's regression test for an omitted long-run component."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from skmidas._features import Features
+from skmidas._table import read_column
+from skmidas.features import MidasFeatures
+from skmidas.features._alignment import find_runs, number_periods
+from skmidas.volatility import GarchMidasRegressor
+
+
+@dataclass(frozen=True)
+class PredictiveRegressionResult:
+    """What `predictive_regression` returns."""
+
+    coefficient: float
+    statistic: float
+    pvalue: float
+    n_periods: int
+
+
+def predictive_regression(
+    returns: Any, midas: Any, *, freq: Any = None
+) -> PredictiveRegressionResult:
+    """Ask quickly whether a variable predicts the variance that a plain GARCH leaves over.
+
+    A zero-mean GARCH(1,1) is fitted, its squared standardised residuals are summed over each
+    period, and the log of that sum is regressed on the variable's previous value, with
+    Newey-West standard errors.
+
+    Parameters
+    ----------
+    returns : Series
+        Daily returns, on their dates.
+    midas : Series
+        One low-frequency variable, on its dates.
+    freq : str, optional
+        Its periods, as in `MidasFeatures`; by default its own.
+
+    Returns
+    -------
+    result
+        With the slope as ``coefficient``, its t ``statistic``, the two-sided ``pvalue`` and
+        ``n_periods``.
+
+    Examples
+    --------
+    >>> from skmidas.datasets import make_garch_midas
+    >>> data = make_garch_midas(5000, theta=1, w2=20, random_state=0)
+    >>> predictive_regression(data.daily["return"], data.monthly["macro"]).pvalue < 0.01
+    True
+    """
+    table = read_column(returns, "returns")
+    X, y = table.to_frame(), table.values[:, 0]
+    transformer = MidasFeatures(midas, K=1, freq=freq)
+    frame = transformer.fit_transform(X)
+    if len(transformer.variables_) != 1:
+        raise ValueError(f"midas must be one variable; got {len(transformer.variables_)}.")
+    ((name, settings),) = transformer.variables_.items()
+    daily = frame.iloc[:, :1]
+    squares = y**2 / GarchMidasRegressor(asymmetric=False).fit(daily, y).predict(daily)
+
+    features = Features.read(frame)
+    previous = features.lags(name, 1)[:, 0]
+    rows = features.take(usable := ~np.isnan(squares + previous))
+    starts, _ = find_runs(number_periods(rows.ticks, settings["freq"], features))
+    x = previous[usable][starts]
+    if len(x) < 3 or x.min() == x.max():
+        raise ValueError(
+            f"{name!r} must vary over at least 3 periods; it has {len(x)} in common with the returns."
+        )
+    sums = np.add.reduceat(squares[usable], starts)
+    if not sums.all():
+        raise ValueError(
+            f"All returns are zero in the period from {rows.label(starts[sums.argmin()])}, so "
+            "its variance has no log. Drop those days, or use a longer freq."
+        )
+
+    from arch.covariance.kernel import Bartlett
+
+    x, target = x - x.mean(), np.log(sums)
+    slope = x @ target / (x @ x)
+    scores = x * (target - target.mean() - slope * x)
+    bandwidth = int(4 * (len(x) / 100) ** (2 / 9))
+    variance = np.asarray(Bartlett(scores, bandwidth).cov.long_run).item() * len(x) / (x @ x) ** 2
+    statistic = float(slope / np.sqrt(variance))
+    return PredictiveRegressionResult(
+        float(slope), statistic, float(2 * stats.norm.sf(abs(statistic))), len(x)
+    )
