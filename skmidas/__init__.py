@@ -1,11 +1,52 @@
 """Volatility and Value-at-Risk forecasts from mixed-frequency data, for scikit-learn."""
 
+from importlib.util import find_spec as _find_spec
+
+if _find_spec("skmidas._recursions") is None:
+    raise ImportError(
+        "skmidas is not built. In the checkout run `pip install -e .` (or `make demo`), which "
+        "needs a C compiler. If it is installed already, start Python outside the checkout."
+    )
+
 from skmidas.features import MidasFeatures, almon_weights, beta_weights
+from skmidas.inspection import components, expected_shortfall, forecast, summary
+from skmidas.model_selection import (
+    ExpandingWindowSplit,
+    RollingWindowSplit,
+    compare,
+    walk_forward_predict,
+)
+from skmidas.quantile import CaviarQuantile, QLarchMidasQuantile
+from skmidas.stats import backtest_var, bootstrap_lr_test, diebold_mariano, predictive_regression
+from skmidas.volatility import (
+    GarchMidasRegressor,
+    HarRegressor,
+    MemMidasRegressor,
+    RiskMetricsRegressor,
+)
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "CaviarQuantile",
+    "ExpandingWindowSplit",
+    "GarchMidasRegressor",
+    "HarRegressor",
+    "MemMidasRegressor",
     "MidasFeatures",
+    "QLarchMidasQuantile",
+    "RiskMetricsRegressor",
+    "RollingWindowSplit",
     "almon_weights",
+    "backtest_var",
     "beta_weights",
+    "bootstrap_lr_test",
+    "compare",
+    "components",
+    "diebold_mariano",
+    "expected_shortfall",
+    "forecast",
+    "predictive_regression",
+    "summary",
+    "walk_forward_predict",
 ]
