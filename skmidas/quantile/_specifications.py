@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skmidas._losses import pinball_losses
+from skmidas._recursions import adaptive_quantiles, decayed_sums
 from skmidas._typing import FloatArray
 from skmidas.quantile._search import even_grid, minimise_on_grid, usual_bend
 from skmidas.quantile._simplex import QuantileSolver
@@ -16,27 +17,6 @@ _MEMORIES = even_grid(0.0, math.log(1e4), 0.5)
 # The least beta1 of "ig", for returns of unit variance: it keeps the root away from zero.
 _LEAST_SQUARE = 1e-8
 _MAX_STEPS = 50
-
-
-def decayed_sums(inputs: FloatArray, decay: float, out: FloatArray) -> None:
-    """Run an AR(1) filter along each row."""
-    from scipy.signal import lfilter
-
-    out[:] = lfilter([1.0], [1.0, -decay], inputs)
-
-
-def adaptive_quantiles(
-    yesterday: FloatArray,
-    first: float,
-    step: float,
-    smoothing: float,
-    quantile: float,
-    out: FloatArray,
-) -> None:
-    """Run the adaptive recursion."""
-    for t, value in enumerate(yesterday.tolist()):
-        first -= step * (0.5 - 0.5 * math.tanh(smoothing * (value - first) / 2) - quantile)
-        out[t] = first
 
 
 @dataclass

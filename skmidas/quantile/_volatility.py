@@ -1,0 +1,118 @@
+"""Value-at-Risk from any model of the variance."""
+
+from typing import Any
+
+import numpy as np
+
+from skmidas._features import Features
+from skmidas._typing import FloatArray
+from skmidas._validation import check_option, warn
+from skmidas.quantile._base import NO_HITS, BaseQuantile, find_hits
+from skmidas.quantile._scaling import fit_volatility, volatility_first_row, volatility_path
+from skmidas.volatility import GarchMidasRegressor
+
+
+class VolatilityQuantile(BaseQuantile):
+    """The quantile of the return as ``mu + sigma[t] * multiplier``, from a model of the variance.
+
+    Parameters
+    ----------
+    volatility : regressor, optional
+        The model of the variance; by default ``GarchMidasRegressor()``. A `MemMidasRegressor` or
+        `HarRegressor` needs ``realized=``, the column of realized variance that it is fitted to.
+        Any other scikit-learn regressor is fitted to the squared returns on the rows with no
+        missing feature, and must predict positive values.
+    quantile : float, default=0.05
+        The quantile of the return to forecast, in either tail.
+    method : {"auto", "parametric", "empirical"}, default="auto"
+        Where the multiplier comes from: the model's fitted distribution, or the training
+        returns, each standardised by its sigma. ``"auto"`` is ``"parametric"`` for a model with
+        a ``dist``. A regressor that memorises its training rows, such as a forest with small
+        leaves, makes the empirical multiplier too mild.
+
+    Attributes
+    ----------
+    volatility_ : regressor
+        The fitted clone of `volatility`.
+    method_ : {"parametric", "empirical"}
+        The method in use.
+    multiplier_, shortfall_multiplier_ : float
+        The quantile of the standardised returns, and their mean beyond it.
+    params_, std_errors_ : Series
+        Those of the fitted model, if it has them.
+    n_obs_ : int
+        The number of training rows past the warm-up.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skmidas import MidasFeatures
+    >>> from skmidas.datasets import load_sp500
+    >>> y = load_sp500().daily["return"]
+    >>> model = make_pipeline(MidasFeatures(K=0), VolatilityQuantile(quantile=0.01)).fit(y, y)
+    >>> model[-1].method_, round(model[-1].multiplier_, 3)
+    ('parametric', -2.326)
+    """
+
+    def __init__(
+        self, volatility: Any = None, quantile: float = 0.05, *, method: str = "auto"
+    ) -> None:
+        self.volatility = volatility
+        self.quantile = quantile
+        self.method = method
+
+    def _prepare(self, features: Features, y: FloatArray) -> None:
+        check_option("method", self.method, ("auto", "parametric", "empirical"))
+        super()._prepare(features, y)
+        model = GarchMidasRegressor() if self.volatility is None else self.volatility
+        has_distribution = isinstance(model, GarchMidasRegressor)
+        if self.method == "parametric" and not has_distribution:
+            raise ValueError(
+                f"method='parametric' needs a fitted distribution, and {type(model).__name__} has "
+                "none. Use method='empirical', or GarchMidasRegressor(dist=...)."
+            )
+        parametric = has_distribution and self.method != "empirical"
+        self.method_ = "parametric" if parametric else "empirical"
+        # The warm-up depends on the fitted model, so it is fitted before the rows are chosen.
+        self.volatility_ = fit_volatility(model, features, y)
+
+    def _first_row(self, features: Features) -> int:
+        return volatility_first_row(self.volatility_, features)
+
+    def _fit(self, features: Features, y: FloatArray, start: int) -> None:
+        self._set_level(y[start:])
+        mean, sigma = volatility_path(self.volatility_, features, start)
+        if self.method_ == "parametric":
+            innovations = self.volatility_._innovations()
+            self.multiplier_ = float(innovations.quantile(self.quantile))
+            self.shortfall_multiplier_ = float(innovations.tail_mean(self.quantile))
+        else:
+            shocks = (y[start:] - mean) / sigma
+            self.multiplier_ = float(np.quantile(shocks, self.quantile))
+            tail = shocks[find_hits(shocks, np.full_like(shocks, self.multiplier_), self.quantile)]
+            self.shortfall_multiplier_ = float(tail.mean()) if len(tail) else np.nan
+        for name in ("params_", "std_errors_", "on_bound_"):
+            if hasattr(self.volatility_, name):
+                setattr(self, name, getattr(self.volatility_, name))
+
+    def _path(self, features: Features, start: int) -> FloatArray:
+        mean, sigma = volatility_path(self.volatility_, features, start)
+        return mean + self.multiplier_ * sigma
+
+    def _shortfall(self, features: Features, start: int) -> FloatArray:
+        if np.isnan(self.shortfall_multiplier_):
+            warn(NO_HITS)
+        mean, sigma = volatility_path(self.volatility_, features, start)
+        return mean + self.shortfall_multiplier_ * sigma
+
+    def _describe(self) -> str:
+        model = self.volatility_
+        name = model._describe() if hasattr(model, "_describe") else type(model).__name__
+        return f"{self.method_.capitalize()} {100 * self.quantile:g}% quantile from {name}"
+
+    def _statistics(self) -> dict[str, Any]:
+        return {
+            "Quantile of the shocks": self.multiplier_,
+            "Mean shock beyond it": self.shortfall_multiplier_,
+            **super()._statistics(),
+        }
