@@ -1,0 +1,272 @@
+"""The dynamic quantile regression forest."""
+
+import warnings
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skmidas._features import Features
+from skmidas._memory import remembered
+from skmidas._parallel import draw_seed
+from skmidas._table import first_valid
+from skmidas._typing import FloatArray, IntArray, RandomState
+from skmidas._validation import check_int, warn
+from skmidas.quantile._base import BaseQuantile
+from skmidas.quantile._branch import FittedTrees, Trees
+from skmidas.quantile._caviar import CaviarQuantile
+from skmidas.quantile._forest_refits import Refits, make_forest, schedule
+from skmidas.quantile._scaling import fit_volatility, volatility_first_row, volatility_path
+
+
+class DynamicQuantileForest(BaseQuantile):
+    """Value-at-Risk from a quantile forest that has its own last forecast among its inputs.
+
+    A CAViaR model gives the quantiles of the first `window` rows. Each later row's comes from a
+    forest trained on rows before it, so `predict` is out of sample on those training rows too.
+    The method is Andreani and Petrella's "Dynamic Quantile Regression Forest".
+
+    Parameters
+    ----------
+    quantile : float, default=0.05
+        The probability of a return below the forecast.
+    window : int, default=350
+        The rows before the first forest. A sample under twice as long uses half of itself.
+    n_estimators : int, default=100
+        The number of trees.
+    min_samples_leaf : int, default=20
+        The fewest distinct rows in a leaf.
+    max_features : int, float, {"sqrt", "log2"} or None, default=1/3
+        The number or fraction of the inputs tried at each split, as in scikit-learn.
+    max_depth : int, optional
+        The greatest depth of a tree.
+    refit_every : int or "auto", default="auto"
+        The rows between refits; the paper has 1. "auto" refits when the rows have grown by 1/32.
+    volatility : estimator, optional
+        A model of the variance, such as `GarchMidasRegressor`. The forest then learns the
+        standardised returns, and can forecast a loss larger than any it has seen. This model
+        is fitted once, on all training rows.
+    n_jobs : int, optional
+        The threads that fit ``forest_``. The results do not depend on it.
+    random_state : int, RandomState or Generator, optional
+        The seed of the bootstrap samples and of the inputs tried.
+    progress : bool or "auto", default="auto"
+        Whether to show a progress bar; "auto" shows one for a long fit on a terminal or in a
+        notebook.
+
+    Attributes
+    ----------
+    quantile_path_ : Series
+        The quantile of each training row past the warm-up.
+    forest_ : quantile_forest.RandomForestQuantileRegressor
+        The last forest, trained on all rows, which forecasts new ones.
+    feature_importances_ : Series
+        Each input's share of the fall in squared error in ``forest_``. After X's columns come
+        ``"volatility"``, if there is such a model, and ``"lagged_quantile"``.
+    window_ : int
+        The window that was used.
+    refit_rows_ : ndarray
+        The positions in ``quantile_path_`` at which a new forest took over.
+    volatility_ : estimator or None
+        The fitted model of the variance.
+    scales_ : Series
+        What each input is divided by. The target has the scale of ``"lagged_quantile"``.
+    scaled_inputs_, scaled_outputs_ : DataFrame
+        The inputs of ``forest_``; its ``target``, and the forests' ``quantile`` and ``shortfall``.
+    caviar_ : CaviarQuantile
+        The model of the first window, fitted to the scaled target.
+
+    Examples
+    --------
+    >>> from skmidas import DynamicQuantileForest, MidasFeatures
+    >>> from skmidas.datasets import load_sp500
+    >>> returns = load_sp500().daily["return"].loc["2014":]
+    >>> features = MidasFeatures(K=1).fit_transform(returns)
+    >>> model = DynamicQuantileForest(random_state=0).fit(features, returns)
+    >>> model.feature_importances_.index.tolist()
+    ['return_lag1', 'rv_midas1', 'lagged_quantile']
+    >>> bool(0.03 < (returns < model.predict(features)).mean() < 0.07)
+    True
+    """
+
+    def __init__(
+        self,
+        quantile: float = 0.05,
+        *,
+        window: int = 350,
+        n_estimators: int = 100,
+        min_samples_leaf: int = 20,
+        max_features: float | str | None = 1 / 3,
+        max_depth: int | None = None,
+        refit_every: int | str = "auto",
+        volatility: Any = None,
+        n_jobs: int | None = None,
+        random_state: RandomState = None,
+        progress: bool | str = "auto",
+    ) -> None:
+        self.quantile = quantile
+        self.window = window
+        self.n_estimators = n_estimators
+        self.min_samples_leaf = min_samples_leaf
+        self.max_features = max_features
+        self.max_depth = max_depth
+        self.refit_every = refit_every
+        self.volatility = volatility
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.progress = progress
+
+    def _prepare(self, features: Features, y: FloatArray) -> None:
+        super()._prepare(features, y)
+        check_int("window", self.window, 2)
+        plain = self.volatility is None
+        self.volatility_ = None if plain else fit_volatility(self.volatility, features, y)
+
+    def _first_row(self, features: Features) -> int:
+        first = first_valid(features.values)
+        if self.volatility_ is None:
+            return first
+        return max(first, volatility_first_row(self.volatility_, features))
+
+    def _fit(self, features: Features, y: FloatArray, start: int) -> None:
+        names = [*features.columns, "volatility", "lagged_quantile"]
+        if self.volatility_ is None:
+            del names[-2]
+        forest = make_forest(self, len(names), draw_seed(self.random_state))
+        self._set_level(y[start:])
+        self.window_ = window = _choose_window(self.window, self.n_obs_)
+        self.refit_rows_ = schedule(self.refit_every, window, self.n_obs_)
+
+        mean, sigma, inputs = self._read(features, start)
+        table = np.column_stack([inputs, (y[start:] - mean) / sigma])
+        self.scales_ = pd.Series([_find_scale(column, window) for column in table.T], names)
+        # The target's column has the scale of the lagged quantile, which will take its place.
+        table = (table / self.scales_.to_numpy()).astype(np.float32)
+        target, tails = table[:, -1], np.full((2, len(table)), np.nan)
+
+        if np.ptp(target[:window]) == 0:
+            raise ValueError(
+                f"The returns are constant over the first window, {features.label(start)} to "
+                f"{features.label(start + window - 1)}. Drop those rows, or raise window."
+            )
+        yesterday = self._yesterday(features, start, mean, sigma)[:window]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # a window is meant to be short
+            self.caviar_ = CaviarQuantile(self.quantile).fit(yesterday, target[:window])
+        tails[:, :window] = self._run_caviar(yesterday)
+        refits = Refits(forest, table, target)
+        refits.run(tails, self.refit_rows_, self.progress)
+        self.forest_ = refits.fit_last()
+
+        index = features.index[start:]
+        self.scaled_inputs_ = pd.DataFrame(refits.inputs, index, names, copy=True)
+        self.scaled_outputs_ = pd.DataFrame(
+            {"target": target, "quantile": tails[0], "shortfall": tails[1]}, index
+        )
+        path = mean + sigma * self.scales_.iloc[-1] * tails[0]
+        self.quantile_path_ = pd.Series(path, index, name="quantile")
+        self.feature_importances_ = pd.Series(
+            self.forest_.feature_importances_, names, name="importance"
+        )
+
+    def _read(self, features: Features, start: int) -> tuple[float, FloatArray, FloatArray]:
+        """Give the mean and sigma that standardise the returns, and the inputs but for the lag."""
+        inputs = features.values[start:]
+        if self.volatility_ is None:
+            return 0.0, np.ones(len(inputs)), inputs
+        mean, sigma = volatility_path(self.volatility_, features, start)
+        return mean, sigma, np.column_stack([inputs, sigma])
+
+    def _yesterday(
+        self, features: Features, start: int, mean: float, sigma: FloatArray
+    ) -> FloatArray:
+        """Give the CAViaR's X, rounded like the target so that units cannot change its fit."""
+        lagged = (features.yesterday()[start:] - mean) / np.append(sigma[0], sigma[:-1])
+        return (lagged / self.scales_.iloc[-1]).astype(np.float32)[:, None]
+
+    def _run_caviar(self, yesterday: FloatArray) -> FloatArray:
+        path = self.caviar_._path(Features.read(yesterday), 0)
+        # With no hit, the tail holds only the quantile itself, as in a forest's leaves.
+        return np.outer([1.0, np.nan_to_num(self.caviar_.shortfall_ratio_, nan=1.0)], path)
+
+    def _path(self, features: Features, start: int) -> FloatArray:
+        return self._tails(features, start)[0]
+
+    def _shortfall(self, features: Features, start: int) -> FloatArray:
+        return self._tails(features, start)[1]
+
+    def _tails(self, features: Features, start: int) -> FloatArray:
+        """Give the quantiles over the shortfalls, each from the model in charge on its date."""
+        mean, sigma, inputs = self._read(features, start)
+        inputs = np.ascontiguousarray(inputs / self.scales_.to_numpy()[:-1], dtype=np.float32)
+        known, outputs = self.scaled_inputs_.to_numpy(), self.scaled_outputs_.to_numpy()
+        places = self._find_places(features, start)
+        first, grown, new = np.searchsorted(places, [0, self.window_, self.n_obs_]).tolist()
+
+        # The stored path holds up to the first row that is revised, inserted or left out.
+        same = (inputs[first:new] == known[places[first:new], :-1]).all(axis=1)
+        same &= places[first:new] == np.arange(new - first)
+        kept = first + int(np.append(same, False).argmin())
+        tails = np.empty((2, len(inputs)))
+        tails[:, first:kept] = outputs[: kept - first, 1:].T
+        if kept < grown:
+            yesterday = self._yesterday(features, start, mean, sigma)
+            tails[:, first:grown], kept = self._run_caviar(yesterday[first:grown]), grown
+
+        def follow(trees: Trees, begin: int, end: int) -> None:
+            lagged = tails[0, begin - 1] if begin else known[places[0].clip(0, len(known) - 1), -1]
+            quantile = self.forest_.default_quantiles
+            tails[:, begin:end] = trees.predict(inputs[begin:end], lagged, quantile)
+
+        if first:
+            follow(FittedTrees(self.forest_), 0, first)
+        if kept < new:
+            # forest_ has seen these days' returns, so they go to the forests of their time.
+            refits = Refits(self.forest_, known, outputs[:, 0])
+            bounds = np.searchsorted(places, [*self.refit_rows_, self.n_obs_]).clip(min=kept)
+            for row, (begin, end) in zip(self.refit_rows_, pairwise(bounds), strict=True):
+                if begin < end:
+                    follow(refits.before(int(row)), begin, end)
+        if new < len(inputs):
+            follow(FittedTrees(self.forest_), new, len(inputs))
+        return mean + sigma * self.scales_.iloc[-1] * tails
+
+    def _find_places(self, features: Features, start: int) -> IntArray:
+        """Count the usable training rows before each row; -1 marks one that precedes them all."""
+        past = remembered(self)
+        ticks = past.ticks if past.dated == features.dated else np.arange(len(past))
+        ticks, wanted = ticks[self.first_row_ :][: self.n_obs_], features.ticks[start:]
+        return np.searchsorted(ticks, wanted) - (wanted < ticks[0])
+
+    def _describe(self) -> str:
+        name = f"Dynamic quantile forest of the {100 * self.quantile:g}% quantile"
+        if self.volatility_ is None:
+            return name
+        return f"{name}, scaled by {type(self.volatility_).__name__}"
+
+    def _statistics(self) -> dict[str, Any]:
+        return super()._statistics() | {
+            "First window": self.window_,
+            "Refits": len(self.refit_rows_),
+            "Trees": len(self.forest_.estimators_),
+        }
+
+
+def _choose_window(window: int, n_rows: int) -> int:
+    if n_rows >= 2 * window:
+        return int(window)
+    shorter = max(n_rows // 2, min(n_rows, 2))
+    warn(
+        f"The {n_rows} usable rows are fewer than twice window={window}, so the first window is "
+        f"{shorter} rows. Pass more rows, or lower window."
+    )
+    return shorter
+
+
+def _find_scale(column: FloatArray, window: int) -> float:
+    """Give the first window's standard deviation or, if that is 0, the first size that is not."""
+    if np.ptp(column[:window]):
+        return float(column[:window].std())
+    # Any scale leaves the zeros before that value as they are, so this does not look ahead.
+    return float(abs(column[np.argmax(column != 0)])) or 1.0
