@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from skmidas._validation import listing
-from skmidas.io._words import HEADINGS, MONTHS, fold, plain
+from skmidas.io._words import FOREIGN
 
 MAX_BYTES = 500_000_000
 ZIP = b"PK\x03\x04"
@@ -126,15 +126,15 @@ def decode(data: bytes, encoding: str | None, wanted: Sequence[str]) -> tuple[st
         line = data.count(b"\n", 0, error.start) + 1
         raise ValueError(
             f"Line {line} is not {encoding} text: it has {data[error.start : error.end]!r}. Pass "
-            "the file's encoding, such as encoding='cp1252' or 'gbk'."
+            "the file's encoding, such as encoding='cp1252' or 'gbk', or correct that line."
         ) from None
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
-    if "\0" in text or re.match(r'\s*(%PDF|<[!?]|<html|<table|\[?\s*\{\s*")', text, re.I):
+    if text.count("\0") > 1 or re.match(r'\s*(%PDF|<[!?]|<html|<table|\[?\s*\{\s*")', text, re.I):
         raise ValueError(
             f"This is not a CSV, TSV or xlsx file: it starts with {text[:30]!r}. Download the "
             "data again in one of those formats."
         )
-    return text, guess
+    return text.replace("\0", "\ufffd"), guess
 
 
 def _unicode_encoding(data: bytes) -> str | None:
@@ -142,30 +142,29 @@ def _unicode_encoding(data: bytes) -> str | None:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
-    if b"\0" in head.rstrip(b"\0"):
+    if head.rstrip(b"\0").count(0) > 1:
         return "latin-1"  # no text at all, as `decode` goes on to say
     try:
         data.decode()
     except UnicodeDecodeError:
-        return None
+        # Other encodings seldom make valid UTF-8, so this may be UTF-8 with a fault.
+        foreign = re.findall(r"[^\0-\x7f]", data[:_CHUNK].decode(errors="replace"))
+        return "utf-8" if foreign.count("\ufffd") < len(foreign) / 10 else None
     return "utf-8"
 
 
 def _known_words_encoding(sample: bytes, wanted: Sequence[str]) -> str | None:
     """Find the code page that spells the wanted column, or else a usual heading or a month."""
-    for known in {plain(name) for name in wanted}, HEADINGS | MONTHS.keys():
+    for known in _foreign_words(" ".join(wanted)), FOREIGN:
         for encoding in _CODE_PAGES:
             with suppress(UnicodeDecodeError):
-                text = sample.decode(encoding)
-                cells = {plain(cell) for cell in re.split(r"[,;\t|\n]", text) if _foreign(cell)}
-                words = {fold(word) for word in re.findall(r"[^\W\d_]{3,}", text) if _foreign(word)}
-                if known & (cells | words):
+                if not _foreign_words(sample.decode(encoding)).isdisjoint(known):
                     return encoding
     return None
 
 
-def _foreign(text: str) -> bool:
-    return any(letter.isalpha() and not letter.isascii() for letter in text)
+def _foreign_words(text: str) -> set[str]:
+    return {word for word in re.findall(r"\w+", text.lower()) if not word.isascii()}
 
 
 def _guess_encoding(sample: bytes) -> str:

@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
+from functools import lru_cache
 from io import BytesIO, StringIO
 from itertools import islice
 from pathlib import Path
@@ -22,6 +23,7 @@ from skmidas.io._spellings import is_date
 SAMPLE = 2000
 # Commas come last, since they also stand inside numbers and dates.
 _SEPARATORS = "\t;|,"
+_WRAPPED = re.compile(r'("([^"]|"")*")?\s*')
 _UNCOMPUTED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 
@@ -64,10 +66,15 @@ def read_sheets(path: Path, encoding: str | None, wanted: Sequence[str]) -> Iter
         text, guess = decode(data, encoding, wanted)
         lines = StringIO(text, newline=None).readlines()
         del data, text
+        if all(_WRAPPED.fullmatch(line) for line in lines[:SAMPLE]):
+            # A spreadsheet took each line for one cell, and saved it so.
+            lines = [line.strip().removeprefix('"').removesuffix('"') + "\n" for line in lines]
+            lines = [line.replace('""', '"') for line in lines]
         separator = _find_separator(lines)
         yield Sheet(list(_split(lines, separator)), separator, guessed_encoding=guess)
 
 
+@lru_cache(maxsize=1 << 14)  # so that the repeated cells of a panel share their memory
 def _trim(cell: str) -> str:
     cell = cell.strip().strip("\u200b\u200e\u200f")
     if cell.startswith(("'", '="')):
@@ -114,9 +121,14 @@ def _split(lines: list[str], separator: str) -> Iterator[Row]:
     start = 1
     try:
         for record in reader:
-            inside = lines[start : reader.line_num]
-            if inside and any(_holds_data(line, separator) for line in inside):
-                raise csv.Error
+            if reader.line_num > start:
+                quoted = (line for cell in record for line in cell.split("\n")[1:])
+                last = lines[reader.line_num - 1]
+                # A stray quotation mark swallows the lines up to the next one.
+                if any(_holds_data(line, separator) for line in quoted) or (
+                    last.startswith('"') and _holds_data(last, separator)
+                ):
+                    raise csv.Error
             if any(cells := [_trim(cell) for cell in record]):
                 yield Row(start, cells)
             start = reader.line_num + 1

@@ -7,7 +7,7 @@ from dataclasses import replace
 from skmidas._validation import listing
 from skmidas.io._numbers import is_missing, is_number
 from skmidas.io._spellings import is_bare, is_date
-from skmidas.io._table import DatedTable, NotInSheet, is_date_heading
+from skmidas.io._table import DatedTable, NotInSheet
 from skmidas.io._words import ADJUSTED, CLOSE, DATE, PRICE, QUOTES, fold, plain
 
 _NOT_THE_CLOSE = {"prev", "previous", "pre", "prior", "to", "seasonally", "return", *QUOTES}
@@ -86,7 +86,7 @@ class Columns:
         """Give the adjusted close, else the close, else the observations, else all numbers."""
         filled = [i for i in among if i in self.filled]
         numeric = [i for i in among if i in self.numeric]
-        quotes = self._search(lambda label: plain(label) in QUOTES, list(self.labels))
+        quotes = self._search(lambda x: plain(x).rpartition(" ")[2] in QUOTES, list(self.labels))
         varying = [i for i in numeric if len(self.cells[i]) > 1]
         tests: list[Callable[[str], bool]] = [
             lambda label: _names(label, ADJUSTED - {"adjusted"}),
@@ -99,6 +99,9 @@ class Columns:
         for test in tests:
             if found := self._search(test, filled):
                 return found
+        # An empty close is no reason to read the volume.
+        if found := self._search(lambda label: _names(label, CLOSE), among):
+            return found
         return {i: self.name(i) for i in numeric}
 
     def name(self, i: int) -> str:
@@ -156,10 +159,8 @@ def choose(table: DatedTable, wanted: Sequence[str]) -> tuple[DatedTable, int, s
 def _check_own_dates(table: DatedTable, position: int) -> None:
     """Refuse a column of a table that stands beside the first one, with other dates."""
     at, header = table.at, table.header
-    for i in range(min(at, position) + 1, max(at, position)) if position > at else range(position):
+    for i in range(at + 2, position) if position > at else range(min(position, at - 1)):
         heading = header.cell(i)
-        if (heading and not is_date_heading(heading)) or abs(i - at) < 2:
-            continue
         if heading and plain(heading).rstrip(" 0123456789") != plain(header.cell(at)):
             continue
         for row in table.rows:

@@ -16,7 +16,7 @@ Place = Callable[[int], str]
 _FAMILIES = (
     ("dmy", "mdy", "ymd"),
     ("named dmy", "named ymd"),
-    ("quarters", "months", "decimal", "yymmdd", "serial", "unix"),
+    ("quarters", "months", "decimal", "yymmdd", "serial", "with time", "unix"),
 )
 
 
@@ -86,6 +86,8 @@ class _Column:
             a, b = days[best[0]], days[best[1]]
             i = int((a != b).argmax())
             remedy = "Pass dayfirst=True if the day comes first, or else dayfirst=False"
+            if "ymd" in best:
+                remedy += "; if the year comes first, write it with four digits"
             raise ValueError(
                 f"{self.quote(self.rows[i])} may be {format_day(a[i])} or {format_day(b[i])}, "
                 f"and the other dates do not tell which. {remedy}."
@@ -96,11 +98,11 @@ class _Column:
         if "quarters" in days and len(days) > 1:
             # Quarters run on from 4 to the next year's 1.
             steps = np.diff(np.unique(days["quarters"]))
-            if len(steps) < 4 or steps.max() > 92:
+            if (len(steps) < 4 and "months" in days) or steps.max(initial=0) > 92:
                 del days["quarters"]
         if "decimal" in days and ("months" not in days or self.has_padding()):
             return "decimal"
-        if "months" in days and "yymmdd" not in days and len(days["months"]) > 4:
+        if "months" in days and "yymmdd" not in days and len(np.unique(days["months"])) > 4:
             months = [self.options[i]["months"].month for i in self.rows]
             if "quarters" not in days and len(set(months)) > 1 and max(months) <= 4:
                 raise ValueError(
@@ -124,14 +126,18 @@ def _likeliest(days: dict[str, IntArray]) -> list[str]:
     if len(names) > 1 and (last := names[-1]).endswith("ymd"):
         # A two-digit year seldom comes first: only the order of the rows can speak for it.
         ordered = [name for name in names if _in_order(days[name])]
-        if ordered == [last] and roughness[last] <= 12:
+        if ordered == [last] and _is_steady(days[last]):
             return ordered
         if (ordered and last not in ordered) or len(np.unique(days[last])) == 1:
             names.pop()
     best = min(names, key=roughness.__getitem__)
-    if roughness[best] > 12 or len(np.unique(days[best])) < 5:
+    if not _is_steady(days[best]):
         return names
     return [name for name in names if roughness[name] < 10 * roughness[best]]
+
+
+def _is_steady(days: IntArray) -> bool:
+    return len(np.unique(days)) >= 5 and _roughness(days) <= 12
 
 
 def _in_order(days: IntArray) -> bool:

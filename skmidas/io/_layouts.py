@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from skmidas._validation import check_cells
 from skmidas.io._cells import SAMPLE, Row, Sheet
+from skmidas.io._numbers import is_number
 from skmidas.io._spellings import is_bare, is_date
 from skmidas.io._words import DATE, DAY, MONTH, MONTHS, PERIOD, QUARTER, YEAR, plain
 
@@ -26,7 +27,7 @@ def _whole(cell: str) -> str:
 def join_dates(sheet: Sheet) -> Sheet:
     """Make whole dates where the year is apart from the month."""
     for top, row in enumerate(sheet.rows[:SAMPLE]):
-        if any(is_date(cell) for cell in row.cells[:3]) and top > 200:
+        if top > 200 and any(is_date(cell) for cell in row.cells[:3]):
             break
         names = [plain(cell) for cell in row.cells]
         below = sheet.rows[top + 1 : top + 13]
@@ -34,18 +35,34 @@ def join_dates(sheet: Sheet) -> Sheet:
         if not any(_YEAR.fullmatch(_whole(other.cell(year or 0))) for other in below):
             continue
         parts = [i for i, cell in enumerate(row.cells) if _is_part(cell)]
-        if len(parts) >= 4 and len({names[i] for i in parts}) == len(parts):
+        # M1 to M4 may well be measures of money.
+        enough = 12 if "m1" in names else 4
+        if len({names[i] for i in parts}) == len(parts) >= enough:
             return _unfold_grid(sheet, top, year or 0, parts)
-        if year is None and names[0] and names[0] not in DATE:
+        if year is None and (names[0] not in {"", *DATE} or any(map(is_number, row.cells))):
             continue
-        for i in range(max(len(names), 2)):
-            named = year is not None and plain(row.cell(i)) in MONTH | QUARTER | PERIOD
-            if i != (year or 0) and (named or all(_is_part(other.cell(i)) for other in below)):
-                day = next((j for j, name in enumerate(names) if name in DAY), None)
-                if day is not None and not any(_whole(r.cell(day)).isdigit() for r in below):
-                    day = None
-                return _join_columns(sheet, top, year or 0, i, day)
+        part = _find_part(names, below, year)
+        if part is not None:
+            day = next((i for i, name in enumerate(names) if name in DAY), None)
+            if day is not None and not any(_whole(r.cell(day)).isdigit() for r in below):
+                day = None
+            return _join_columns(sheet, top, year or 0, part, day)
     return sheet
+
+
+def _find_part(names: list[str], below: list[Row], year: int | None) -> int | None:
+    """Find the column of months or quarters, by its heading or else by its cells."""
+    if year is not None:
+        for words in MONTH, QUARTER, PERIOD:
+            for i, name in enumerate(names):
+                if name in words:
+                    return i
+    for i, name in enumerate(names):
+        cells = {row.cell(i) for row in below}
+        # A single MAR is Morocco.
+        if len(cells) >= (4 if name else 2) and all(map(_is_part, cells)):
+            return i
+    return None
 
 
 def _join_columns(sheet: Sheet, top: int, year: int, part: int, day: int | None) -> Sheet:

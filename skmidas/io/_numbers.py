@@ -18,6 +18,7 @@ class Stored(str):
 
 
 _SIGNS = str.maketrans("\u2212\u2013\u2014\u2026\xa0\u202f\u2009\u2019", "---.   '")
+_SIGNS |= {0xFF01 + i: 0x21 + i for i in range(94)}  # full-width forms
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥￥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|SEK|NOK|DKK|kr|zł)"
 # Marks such as "provisional" and "estimated".
 _FLAG = r"(?: [bdeprsu]{1,3}| ?\([A-Za-z]\)| ?\[[a-z]\]| ?\*+)"
@@ -92,8 +93,12 @@ def read_numbers(
     first = int(differ.argmax())
     used = "." if "." in cells[first] else ","
     mark = _mark_in(neighbours)
-    if mark is None and any(re.fullmatch(r"-?\d{3}", cell) for cell in cells):
-        mark = "," if used == "." else "."  # 987 beside 1,234
+    whole = np.abs(point[known & ~differ & (point != 0)])
+    if mark is None and len(whole) and (used, separator) != (".", ","):
+        # 987 beside 1,234 speaks for thousands, and 2 beside 1,234 for decimals.
+        small = np.median(np.fmin(np.abs(point), np.abs(comma))[differ])
+        thousands = 30 * small < np.median(whole) < 1000
+        mark = ".,".replace(used, "") if thousands else used if whole.max() >= small / 2 else None
     if mark is None:
         doubt = (
             f"{cells[first]!r} on {place(first)} may be {point[first]:g} or {comma[first]:g}, "
@@ -128,9 +133,9 @@ def _usual_mark(used: str, separator: str, dotted_dates: bool, doubt: str) -> st
     """Settle 1.234 or 1,234 by the custom of files with such separators and dates."""
     continental = separator == ";" or (dotted_dates and separator != ",")
     usual = "," if continental else "."
-    if used == usual:
+    if used == usual and separator:
         return usual
-    remedy = "Save the file without thousands separators, or add a 0 to one number's decimals."
+    remedy = "Save the numbers without thousands separators, or add a 0 to one number's decimals."
     if (separator, dotted_dates) not in ((",", False), (";", True)):
         raise ValueError(f"{doubt} {remedy}")
     warn(f"{doubt} The {used!r} is read as a thousands separator. If that is wrong: {remedy}")
@@ -140,7 +145,7 @@ def _usual_mark(used: str, separator: str, dotted_dates: bool, doubt: str) -> st
 def blank_codes(values: FloatArray, notes: str, place: Callable[[int], str]) -> FloatArray:
     """Turn codes such as -99.99 into NaN, if the notes name them or no value is as low."""
     lowest = np.nanmin(values[~np.isin(values, _CODES)], initial=0.0)
-    named = {float(n.replace(",", ".")) for n in re.findall(r"-99+(?:[.,]9+)?(?!\d)", notes)}
+    named = {float(n.replace(",", ".")) for n in re.findall(r"(?<!\w)-99+(?:[.,]9+)?(?!\d)", notes)}
     for code in sorted(named.union(_CODES)):
         coded = values == code
         if coded.any() and (code in named or code < lowest):

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from skmidas.io._words import MONTHS, WEEKDAYS, fold
@@ -45,6 +46,7 @@ def is_bare(cell: str) -> bool:
     return bool(_BARE.fullmatch(cell))
 
 
+@lru_cache(maxsize=1 << 14)
 def readings(cell: str) -> dict[str, Reading]:
     """Give the dates that a cell can be, by convention; "any" holds in all conventions."""
     if not 4 <= len(cell) <= 50:
@@ -89,12 +91,16 @@ def _read_bare(digits: str, fraction: str) -> dict[str, Reading]:
         if first.year >= _FIRST_YEAR and _exists(first):
             return {"any": first}
         return _read_numbers(digits[:2], digits[2:4], digits[4:])
+    found = {}
+    if size in (10, 12, 14) and digits[:2] in ("19", "20"):
+        found["with time"] = Reading(int(digits[:4]), int(digits[4:6]), int(digits[6:8]))
     if size in (9, 10, 12, 13):
         days, seconds = divmod(number // 1000 if size > 10 else number, 86_400)
         day = datetime.date(1970, 1, 1) + datetime.timedelta(days)
-        # Unix time. From 15:00 UTC it is tomorrow in Asia, so the day is unknown.
-        return {"unix": Reading(day.year, day.month, day.day)} if seconds < 15 * 3600 else {}
-    return {}
+        # From 15:00 UTC it is tomorrow in Asia, so the local day is unknown.
+        if seconds < 15 * 3600:
+            found["unix"] = Reading(day.year, day.month, day.day)
+    return found
 
 
 def _period(year: str, number: str, unit: str, convention: str = "any") -> dict[str, Reading]:
@@ -128,7 +134,7 @@ def _read_numbers(a: str, b: str, c: str) -> dict[str, Reading]:
 
 
 def _read_spelled(text: str) -> dict[str, Reading]:
-    text = re.sub("[月월]", "-", _FILLER.sub(" ", text).translate(_SIGNS))
+    text = re.sub("[月월]", "-", _FILLER.sub(" ", text).translate(_SIGNS)).strip()
     if not re.fullmatch(r"\w(?:[-\w ./:']|, )*", text) or re.search(r"\d:\d+:", text):
         return {}
     tokens = re.findall(r"[0-9]+|[^\W0-9_]+", text)
@@ -141,7 +147,7 @@ def _read_spelled(text: str) -> dict[str, Reading]:
     if words and words[0] in MONTHS:
         return _read_named(numbers, MONTHS[words[0]], tokens.index(words[0]))
     if len(numbers) == 3 and not words:
-        # Not 12.10.5 km, nor 1 234.56.
+        # One separator throughout, or 1 12.50 would be a date.
         marks = set(re.findall(r"\d([-./ ])", text))
         return _read_numbers(*numbers) if len(marks) == 1 else {}
     if len(numbers) != 2:

@@ -4,15 +4,14 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
-from skmidas._validation import warn
+import numpy as np
+
 from skmidas.io._cells import SAMPLE, Row, Sheet
+from skmidas.io._edges import Edges, has_number
 from skmidas.io._layouts import join_dates, transpose
 from skmidas.io._numbers import is_missing, is_number
 from skmidas.io._spellings import is_bare, is_date
-from skmidas.io._words import DATE, TITLE, plain
-
-# A date and a value that some other separator keeps in one cell.
-_UNSPLIT = re.compile(r"(.{4,30}?) *[,;|\t ] *[-+$\"]*\d[-\d.,;|\t \"]*")
+from skmidas.io._words import DATE, TITLE, is_date_heading, plain
 
 
 class NotInSheet(ValueError):
@@ -41,19 +40,9 @@ def find_table(sheet: Sheet) -> DatedTable:
         start = f"it starts with {sheet.rows[0].cells[:6]}"[:200] if sheet.rows else "it is empty"
         raise NotInSheet(
             f"The file has no rows with a date and a number: {start}. It needs a column of dates "
-            "such as 2020-01-31, 2020-01 or 2020Q1, under the heading 'Date'."
+            "such as 2020-01-31, 2020-01 or 2020Q1, under the heading 'Date', and one of numbers."
         )
     return table
-
-
-def is_date_heading(label: str) -> bool:
-    """Tell whether a heading announces dates."""
-    name = plain(label)
-    return name in DATE or not {"date", "datum", "fecha", "period"}.isdisjoint(name.split()[:4])
-
-
-def _has_number(row: Row, at: int) -> bool:
-    return any(is_number(cell) for cell in row.others(at))
 
 
 def _find_dates(rows: list[Row]) -> int | None:
@@ -67,7 +56,8 @@ def _find_dates(rows: list[Row]) -> int | None:
             if any(is_number(cell) or is_missing(cell) for cell in row.others(i)):
                 found.setdefault(i, []).append(row.cells[i])
                 starts.setdefault(i, number)
-        if (seen := seen + bool(dates)) > SAMPLE // 4:
+        seen += any(i < 2 or not is_bare(row.cells[i]) for i in dates)
+        if seen > SAMPLE // 4:
             break
     ranks = {}
     for i, cells in found.items():
@@ -85,10 +75,12 @@ def _run_like_dates(cells: list[str], labels: list[str]) -> bool:
     """Tell dates such as 192607 from prices and row numbers, when no heading does."""
     if labels and labels[-1].isdigit():
         return False
-    head = [float(cell.replace(",", ".")) for cell in cells[:12]]
-    ordered = head in (sorted(head), sorted(head, reverse=True))
+    numbers = [int(re.split("[.,]", cell)[0]) for cell in cells[:50] if is_bare(cell)]
+    size = len(str(numbers[0])) if numbers else 0
+    steps = np.diff([number for number in numbers if len(str(number)) == size])
+    ordered = (steps >= 0).all() or (steps <= 0).all() or (steps == 1).mean() > 0.5
     # Too many other things have five digits, or nine and more.
-    return ordered and (len(str(int(head[0]))) in (4, 6, 8) or not any(labels[-1:]))
+    return bool(ordered and (size in (4, 6, 8) or not any(labels[-1:])))
 
 
 def _find_upright(sheet: Sheet) -> DatedTable | None:
@@ -102,31 +94,28 @@ def _find_upright(sheet: Sheet) -> DatedTable | None:
         return None
     above = [row for row, has_date in zip(rows[:start], dated, strict=False) if not has_date]
     header = _find_header(above, rows[start], at)
-    for row in above:
-        lost = 0 < header.number < row.number and is_date_heading(header.cell(at))
-        if _nearly_dated(row, at) or (lost and is_missing(row.cell(at)) and _has_number(row, at)):
-            raise _no_date(sheet, row, at)
+    edges = Edges(sheet, at, rows[start], above)
+    edges.check_above(header)
 
     body: list[Row] = []
     between: list[Row] = []
     for row, has_date in zip(rows[start:], dated[start:], strict=True):
-        if not (has_date and row.others(at)):
+        if not has_date:
             between.append(row)
-            continue
-        if between and _starts_another(between, row, body[0], above, at):
-            break
-        for skipped in between:
-            _check_skipped(sheet, skipped, above, at)
-        between = []
-        body.append(row)
-    _check_footer(sheet, between, above, at)
+        elif row.others(at):
+            if between and edges.starts_another(between, row):
+                break
+            edges.check_inside(between)
+            between = []
+            body.append(row)
+    edges.check_below(between)
     notes = " ".join(cell for row in above + between for cell in row.cells)
     return _check_widths(DatedTable(sheet, at, body, above, header, notes))
 
 
 def _find_start(rows: list[Row], dated: list[bool], at: int) -> int | None:
     """Find the first row of data, passing over a dated line among the titles."""
-    starts = (i for i, row in enumerate(rows) if dated[i] and _has_number(row, at))
+    starts = (i for i, row in enumerate(rows) if dated[i] and has_number(row, at))
     start = next(starts, None)
     if start is None:
         return None
@@ -143,7 +132,7 @@ def _find_start(rows: list[Row], dated: list[bool], at: int) -> int | None:
 def _find_header(above: list[Row], first: Row, at: int) -> Row:
     """Choose the row that best names the columns."""
     numeric = [i for i, cell in enumerate(first.cells) if i != at and is_number(cell)]
-    rows = [row for row in above if row.others(at) or (len(row.cells) == 1 and row is above[-1])]
+    rows = [row for row in above if row.others(at)]
     for row in reversed(rows):
         if row.others(at) and plain(row.cell(at).lstrip("#")) in DATE:
             return row
@@ -153,63 +142,6 @@ def _find_header(above: list[Row], first: Row, at: int) -> Row:
     titled = [row for row in full if plain(row.cell(at)) in TITLE]
     cornerless = [row for row in full if not row.cell(at)]
     return (titled or cornerless or full[::-1] or [Row(0, [])])[0]
-
-
-def _nearly_dated(row: Row, at: int) -> bool:
-    """Tell whether a row with no readable date is meant as data all the same."""
-    cell = row.cell(at)
-    if is_date(cell):
-        return False
-    if not row.others(at):
-        unsplit = _UNSPLIT.fullmatch(cell[:200])
-        return bool(unsplit and is_date(unsplit[1]))
-    digits, letters = sum(map(str.isdigit, cell)), sum(map(str.isalpha, cell))
-    slipped = not cell and is_date(row.cell(at + 1)) and _has_number(row, at + 1)
-    return slipped or (digits > max(letters, 2) and _has_number(row, at))
-
-
-def _no_date(sheet: Sheet, row: Row, at: int) -> ValueError:
-    return ValueError(
-        f"{row.cell(at)[:60]!r} on {sheet.place(row)} is not a date, but it stands among the "
-        f"dates. Correct it (as in 2020-01-31), or delete that {sheet.unit}."
-    )
-
-
-def _starts_another(between: list[Row], row: Row, first: Row, above: list[Row], at: int) -> bool:
-    """Tell a new table from more of the same one, as under a header repeated on each page."""
-    known = [other.cells for other in above]
-    text = [other for other in between if not is_date(other.cell(at))]
-    if all(other.cells in known for other in text):
-        return False
-    if any(_nearly_dated(other, at) for other in text):
-        return False
-    date, first_date = row.cell(at), first.cell(at)
-    last = text[-1]
-    if last.cells not in known and len(last.others(at)) >= len(row.others(at)):
-        heading = not last.cell(at) or is_date_heading(last.cell(at))
-        if heading and not any(is_number(c) or is_missing(c) for c in last.others(at)):
-            return True
-    return date == first_date or abs(len(date) - len(first_date)) > 1 > (not date.isdigit())
-
-
-def _check_skipped(sheet: Sheet, row: Row, above: list[Row], at: int) -> None:
-    """Refuse to pass over a row inside the table, unless it can hold no value."""
-    cell = row.cell(at)
-    if is_date(cell) or row.cells[0].startswith("#") or any(row.cells == r.cells for r in above):
-        return
-    if _has_number(row, at) or _nearly_dated(row, at) or cell[:1].isdigit():
-        raise _no_date(sheet, row, at)
-
-
-def _check_footer(sheet: Sheet, rows: list[Row], above: list[Row], at: int) -> None:
-    for row in rows:
-        if _nearly_dated(row, at):
-            raise _no_date(sheet, row, at)
-        if row.cell(at) and not (is_missing(row.cell(at)) or is_date(row.cell(at))):
-            return
-        if _has_number(row, at) and not any(row.cells == other.cells for other in above):
-            warn(f"The numbers on {sheet.place(row)}, below the table, have no date: not read.")
-            return
 
 
 def _check_widths(table: DatedTable) -> DatedTable:

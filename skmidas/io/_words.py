@@ -1,5 +1,7 @@
 """The words that files use for dates, prices and missing values."""
 
+# ruff: noqa: RUF001
+
 import re
 import unicodedata
 
@@ -17,6 +19,12 @@ def plain(label: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", fold(label)))
 
 
+def is_date_heading(label: str) -> bool:
+    """Tell whether a heading announces dates."""
+    name = plain(label)
+    return name in DATE or not {"date", "datum", "fecha", "period"}.isdisjoint(name.split()[:4])
+
+
 def _words(text: str) -> frozenset[str]:
     return frozenset(fold(word.strip()) for word in text.split(","))
 
@@ -32,7 +40,7 @@ def _by_prefix(*languages: str) -> dict[str, int]:
     return {prefix: numbers.pop() for prefix, numbers in meanings.items() if len(numbers) == 1}
 
 
-MONTHS = _by_prefix(
+_MONTH_NAMES = (
     "january february march april may june july august september october november december",
     "januar/jänner februar märz/maerz/mrz april mai juni juli august sept oktober nov dezember",
     "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
@@ -41,12 +49,13 @@ MONTHS = _by_prefix(
     "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
     "januari februari maart/mrt april mei juni juli augustus september oktober nov december",
     "januari februari marts/maret april maj juni juli augusti/agustus sept okt nov desember",
-    "ocak şubat mart nisan mayis haziran temmuz ağustos eylül ekim kasim aralik",
+    "ocak şubat mart nisan mayıs haziran temmuz ağustos eylül ekim kasım aralık",
     "styczeń/stycznia luty/lutego marzec/marca kwiecień/kwietnia maja czerwiec/czerwca "
     "lipiec/lipca sierpień/sierpnia wrzesień/września października listopada grudzień/grudnia",
     "январь/января февраль/февраля марта апрель/апреля май/мая июнь/июня июль/июля августа "
     "сентябрь/сентября октябрь/октября ноябрь/ноября декабрь/декабря",
 )
+MONTHS = _by_prefix(*_MONTH_NAMES)
 WEEKDAYS = _by_prefix(
     "monday tuesday wednesday thursday friday saturday sunday",
     "montag dienstag mittwoch donnerstag freitag samstag sonntag",
@@ -64,24 +73,26 @@ MONTH = _words(
 QUARTER = _words("quarter, qtr, quartal, trimestre, kwartaal, kvartal, квартал, 季度")
 PERIOD = _words("period, periode, periodo")
 DAY = _words("day, dd, tag, jour, dia, giorno, dag, dzień, gün, день, 日, 일")
-DATE = _words(
+_DATE = (
     "date, dates, datum, data, fecha, dato, tarih, дата, 日期, 交易日期, 时间, 日付, 年月日, 年月, "
     "날짜, 일자, time, time period, datetime, timestamp, week, zeit, zeitraum, yyyymm, yyyymmdd, "
     "yyyyq, caldt"
-).union(YEAR, MONTH, QUARTER, PERIOD, DAY)
-TITLE = _words("title, name, series, series name, name of time series")
+)
+DATE = _words(_DATE).union(YEAR, MONTH, QUARTER, PERIOD, DAY)
+TITLE = _words("title, name, series, series name, name of time series, price")
 
 ADJUSTED = _words(
     "adj close, adjclose, adjusted close, adjustedclose, adjusted, close adj, close adjusted, "
     "adjusted closing price, adj close price, adjusted close price, cierre ajustado, "
     "clôture ajustée, 調整後終値, 수정종가"
 )
-CLOSE = _words(
+_CLOSE = (
     "close, close last, closing, close price, closing price, closeprice, px last, schluss, "
     "schlusskurs, clôture, cours de clôture, fermeture, dernier, zuletzt, cierre, último, "
-    "chiusura, fechamento, slot, slotkoers, slutkurs, zamknięcie, kapaniş, закрытие, "
+    "chiusura, fechamento, slot, slotkoers, slutkurs, zamknięcie, kapanış, закрытие, "
     "цена закрытия, 收盘, 收盘价, 收盤, 收盤價, 終値, 종가"
 )
+CLOSE = _words(_CLOSE)
 # These are the close only beside the day's other quotes.
 PRICE = _words("price, last, last price")
 QUOTES = _words("open, high, low, volume, vol")
@@ -90,4 +101,7 @@ MISSING = _words(
     ", na, n/a, n.a., n.a, nan, <na>, (na), #n/a, #n/a n/a, #na, #nv, null, none, nil, nd, n.d., "
     "n/d, nc, n/e, k.a., x, \\n, missing, no data, not available, holiday, bank holiday, closed"
 )
-HEADINGS = DATE | ADJUSTED | CLOSE
+# With their accents, these tell one code page from another.
+FOREIGN = frozenset(re.findall(r"\w+", " ".join([_DATE, _CLOSE, *_MONTH_NAMES]))).union(
+    ["année", "año", "févr", "déc", "mär", "paź", "şub", "ağu"]
+)

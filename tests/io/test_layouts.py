@@ -1,0 +1,283 @@
+"""Files in the forms that providers use. The numbers are made up."""
+
+import datetime
+
+import pytest
+
+from skmidas.io import read_series
+from tests.io import items
+
+DAYS = {"2020-01-13": 1.5, "2020-01-14": 2.25, "2020-01-15": 3.0}
+MONTHS = {"2019-11-01": 1.5, "2019-12-01": 2.25, "2020-01-01": 3.0}
+QUARTERS = {"2019-07-01": 1.5, "2019-10-01": 2.25, "2020-01-01": 3.0}
+YEARS = {"2018-01-01": 1.5, "2019-01-01": 2.25, "2020-01-01": 3.0}
+
+
+def daily(header, row, footer=""):
+    """Fill a row's {d} with each day of the month, and its {v} with the value."""
+    rows = [row.format(d=day[-2:], v=value) for day, value in DAYS.items()]
+    return "\n".join([header, *rows, footer])
+
+
+DAILY = {
+    "two date columns": (
+        daily('"DATE","TIME PERIOD","Euro (EXR.D.USD)"', '"2020-01-{d}","{d} Jan 2020","{v}"'),
+        None,
+        "Euro (EXR.D.USD)",
+    ),
+    "code in a heading": (
+        daily("DATE,Euro (EXR.USD),Yen (EXR.JPY)", "2020-01-{d},{v},7"),
+        "EXR.USD",
+        "Euro (EXR.USD)",
+    ),
+    "metadata rows and flags": (
+        daily(
+            '"";BB.X;BB.X_FLAGS\n"";Rendite, täglich;\nDezimalstellen;2;\nBasis;2015;\n'
+            "Stand vom;20.01.2020 10:11:12 Uhr;\n2020-01-12;.;Kein Wert vorhanden",
+            "2020-01-{d};{v};",
+            '"";"Bemerkung: seit 1999;\nneu"',
+        ).replace(".5", ",5").replace(".25", ",25").replace("3.0", "3,0"),
+        None,
+        "BB.X",
+    ),
+    "sections": (
+        daily(
+            '"TERMS"\n"https://example.org/terms"\n\n"SERIES"\n"id","label","text"\n'
+            '"FX","A/B","Rate, daily"\n\n"OBSERVATIONS"\n"date","FX"\n"2020-01-10","Bank holiday"',
+            '"2020-01-{d}","{v}"',
+            '\n"ERRORS"\n',
+        ),
+        None,
+        "FX",
+    ),
+    "labelled header rows": (
+        daily(
+            "F1 RATES,,\nTitle,Cash,Bills\nUnits,Per cent,Per cent\n,,\n\n"
+            "Publication date,20-Jan-2020,20-Jan-2020\nSeries ID,CASH1,BILL1",
+            "{d}-Jan-2020,9,{v}",
+        ),
+        "BILL1",
+        "BILL1",
+    ),
+    "a long preamble": (
+        daily("".join(f"Note {i},see, for example, {i}\n" for i in range(3000)) + "Date,x",
+              "2020-01-{d},{v}"),
+        None,
+        "x",
+    ),
+    "a dated title": (
+        daily("2020-02-01,3\nJanuary 2020\nField,Close\nDate,Open,Close", "2020-01-{d},9,{v}"),
+        None,
+        "Close",
+    ),
+    "statistical exchange format": (
+        daily(
+            "DATAFLOW,LAST UPDATE,freq,TIME_PERIOD,OBS_VALUE,OBS_FLAG,DECIMALS,BASE_PER",
+            "A:B(1.0),06/02/21 23:00:00,D,2020-01-{d},{v},,2,2015",
+        ),
+        None,
+        "OBS_VALUE",
+    ),
+    "vintage dates first": (
+        daily("realtime_start,realtime_end,date,value", "2021-01-{d},2021-02-{d},2020-01-{d},{v}"),
+        None,
+        "value",
+    ),
+    "dollar signs": (
+        daily("Date, Close/Last, Volume, Open", "01/{d}/2020, ${v}, 100, $9"),
+        None,
+        "Close/Last",
+    ),
+    "angle brackets": (
+        daily("<TICKER>,<PER>,<DATE>,<TIME>,<OPEN>,<CLOSE>", "X,D,202001{d},000000,9,{v}"),
+        None,
+        "<CLOSE>",
+    ),
+    "adjusted close first": (
+        daily("Date,Close*,Adj Close**", "2020-01-{d},9,{v}"),
+        None,
+        "Adj Close**",
+    ),
+    "previous close": (
+        daily("Date,Prev Close,open_close,Last,Close", "2020-01-{d},9,8,7,{v}"),
+        None,
+        "Close",
+    ),
+    "tickers in headings": (
+        daily('"","IBM.Open","IBM.Close","IBM.Adjusted"', '"2020-01-{d}",9,8,{v}'),
+        None,
+        "IBM.Adjusted",
+    ),
+    "Polish": (daily("Data,Otwarcie,Zamkniecie", "2020-01-{d},9,{v}"), None, "Zamkniecie"),
+    "several tickers": (
+        daily("Price,Close,Close,Open,Open\nTicker,A,B,A,B\nDate,,,,", "2020-01-{d},9,{v},8,7"),
+        "B",
+        "B",
+    ),
+    "merged headings": (
+        daily(",A,,B,\nDate,Open,Close,Open,Close", "2020-01-{d},9,8,{v},7"),
+        ("B", "Open"),
+        "B Open",
+    ),
+    "a panel": (
+        daily("geo,date,rate", "DE,2020-01-{d},{v}\nFR,2020-01-{d},9"),
+        "DE",
+        "DE",
+    ),
+    "a panel with numbers for names": (
+        daily("PERMNO,date,PRC,VOL", "10107,202001{d},{v},5\n14593,202001{d},9,6"),
+        ("PRC", "10107"),
+        "10107 PRC",
+    ),
+    "row numbers": (daily(",Date,x", "{d},2020-01-{d},{v}"), None, "x"),
+    "dates last": (daily("x|Date", "{v}|2020-01-{d}"), None, "x"),
+    "a trailing separator": (daily("Date,x", "2020-01-{d},{v},"), None, "x"),
+    "no header": (daily("", "2020-01-{d},{v}"), None, "column 2"),
+    "no header, by position": (daily("", "2020-01-{d},9,{v}"), "column 3", "column 3"),
+    "no heading over the dates": (daily("   SMB   HML", "202001{d}   9.5   {v}"), "HML", "HML"),
+    "numbers as headings": (daily("Date,1,2,2020", "2020-01-{d},9,{v},8"), "2", "2"),
+    "a declared separator": (daily("sep=;\nDate;x", "2020-01-{d};{v}"), None, "x"),
+    "whole lines in quotes": (daily('"Date,""x"""', '"2020-01-{d},""{v}"""'), None, "x"),
+    "another case": (daily("Date,Open,High", "2020-01-{d},9,{v}"), "high", "High"),
+    "totals and notes": (
+        daily("Date,x", "2020-01-{d},{v}", "Average,2.25\n1,Revised\n2020-02-01"),
+        None,
+        "x",
+    ),
+    "pages": (daily("Prices", "Date,x\n\n2020-01-{d},{v}\n# end of page 1"), None, "x"),
+    "a second table on the same dates": (
+        daily("Value weighted\n,x", "202001{d},{v}") + daily("Equal weighted\n,x", "202001{d},9"),
+        None,
+        "x",
+    ),
+    "year, month and day": (daily("day,month,year,x", "{d},1,2020,{v}"), None, "x"),
+    "a date and its parts": (daily("Year,Month,Date,x", "2020,1,2020-01-{d},{v}"), None, "x"),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize(("text", "column", "name"), DAILY.values(), ids=DAILY)
+def test_daily_forms(write, text, column, name):
+    series = read_series(write(text), column)
+    assert (items(series), series.name) == (DAYS, name)
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "expected"),
+    [
+        ("Year,Month,x\n2019,11,1.5\n2019,12,2.25\n2020,1,3", None, MONTHS),
+        ("Jahr;Monat;x\n2019;November;1,5\n;Dezember;2,25\n2020;Januar;3", None, MONTHS),
+        (";;x\n2019;Nov;1,5\n2019;Dez;2,25\n2020;Jan;3", None, MONTHS),
+        ("Id,Year,Period,Value\nA,2019,M11,1.5\nA,2019,M12,2.25\nA,2020,M01,3", None, MONTHS),
+        ("year,quarter,x\n2019,3,1.5\n2019,IV,2.25\n2020,Q1,3", None, QUARTERS),
+        ("Year,Q1,Q2,Q3,Q4,Annual\n2019,,,1.5,2.25,9\n2020,3\nSource: us", None, QUARTERS),
+        (
+            "Base:,1982\nYear,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec,HALF1\n"
+            "2019,,,,,,,,,,,1.5,2.25,9\n2020,3,,,,,,,,,,,,",
+            None,
+            MONTHS,
+        ),
+        (",a,b\n201911,9,1.5\n201912,9,2.25\n202001,9,3\n\nAnnual\n,a,b\n2019,8,8", "b", MONTHS),
+        (
+            "freq,geo\\TIME_PERIOD\t2019-10 \t2019-11 \t2019-12 \t2020-01 \n"
+            "M,DE\t: \t1.5 \t2.25 e\t3 p\nM,FR\t9 \t9 \t9 \t9 ",
+            "DE",
+            MONTHS,
+        ),
+        (
+            '"Last Updated","2021-05-25",\n\n"Country","Code","2018","2019","2020",\n'
+            '"Peru","PER","1.5","2.25","3",\n"Chad","TCD","1999","2000","2001",',
+            "PER",
+            YEARS,
+        ),
+        ("Year,x\n2018,1.5\n2019,2.25\n2020,3", None, YEARS),
+        ("Year,Country,x\n2018,MAR,1.5\n2019,MAR,2.25\n2020,MAR,3", None, YEARS),
+        ("Year,M1,M2,M3,M4\n2018,9,1.5,9,9\n2019,9,2.25,9,9\n2020,9,3,9,9", "M2", YEARS),
+        ("Year,Quarter,Month,x\n2019,4,11,1.5\n2019,4,12,2.25\n2020,1,1,3", None, MONTHS),
+        (
+            "geo,month,x\nA,2019-11,1.5\nB,2019-11,9\nA,2019-12,2.25\nB,2019-12,9\nA,2020-01,3",
+            "A",
+            MONTHS,
+        ),
+        ("Year,Id,x\n2018,1,1.5\n2019,1,2.25\n2020,1,3", "x", YEARS),
+    ],
+)
+def test_periods(write, text, column, expected):
+    assert items(read_series(write(text), column)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "message"),
+    [
+        (daily("Date,a,b", "2020-01-{d},{v},9"), None, "several columns.*'a', 'b'"),
+        (daily("Date,Price,Dividend", "2020-01-{d},{v},9"), None, "'Price', 'Dividend'"),
+        (daily("Date,Adj Close,b", "2020-01-{d},{v},9"), "Close", "no column 'Close'.*'Adj Close'"),
+        (daily("Date,x,x", "2020-01-{d},{v},9"), "x", "'column 2', 'column 3'"),
+        (DAILY["several tickers"][0], "Close", "one of 'A', 'B'"),
+        (DAILY["several tickers"][0], None, r"\('Close', 'A'\), \('Close', 'B'\)"),
+        (DAILY["a panel"][0], None, r"line 3 is also on line 2.*'DE', 'FR'.*\('rate', 'DE'\)"),
+        (daily("Date,Close,Volume", "2020-01-{d},{v} pts,9"), None, "'1.5 pts' on line 2"),
+        (daily("Date,Close,Volume", "2020-01-{d},null,9"), None, "'Close' has no values"),
+        (daily("Date,a,b", "2020-01-{d},{v},."), "b", "'b' has no values"),
+        (daily("Date,a,Date,b", "2020-01-{d},9,2020-02-{d},{v}"), "b", "dates of its own"),
+        (daily("Date,a,,Date,b", "2020-01-{d},9,,2020-02-{d},{v}"), "b", "dates of its own"),
+        (daily("Date,x", "2020-01-{d},1,23{v}"), None, "3 cells on line 2 where 2"),
+        (daily("Jour,x", "2020-01-{d},1,5"), None, "3 cells on line 2 where 2"),
+        (daily("Date,a,b", "2020-01-{d},{v},9", "2020-01-16,4"), "a", "2 cells on line 5 where 3"),
+        (daily("Date,x", "2020-01-{d},{v}", "2020-01-16;4"), None, "'2020-01-16;4' on line 5"),
+        ('Date,x,n\n2020-01-02,1,"a\n2020-01-03,2,b\n2020-01-06,3,c"', None, "line 2 does not end"),
+        ('"Date","x","n"\n"2020-01-02","1","a\n"2020-01-03","2","b"', "x", "line 2 does not end"),
+        (daily("Date,x", "2020-01-{d},{v}") + daily("Date,x", "2020-01-{d},9"), None, "also on"),
+        ("Open,Close\n1999,2001\n2005,1990\n2001,2003", None, "no rows with a date"),
+        ("Open,Close\n35001,35002\n35004,35005", None, "no rows with a date"),
+        (",x\n" + "".join(f"{i},0.5\n" for i in range(2000)), None, "no rows with a date"),
+        ("Date,Close\n", None, "no rows with a date"),
+        ("", None, "empty"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_refused(write, text, column, message):
+    with pytest.raises(ValueError, match=f"^data.csv: .*{message}"):
+        read_series(write(text), column)
+
+
+@pytest.mark.parametrize(
+    ("header", "footer", "line"),
+    [("Date,x", ",6.75", 5), ("Date,x", "52 Week High,3", 5), ("Date,x\n9 Jnauary 20,1", "", 2)],
+)
+def test_undated_numbers_at_the_edge_of_the_table_warn(write, header, footer, line):
+    with pytest.warns(UserWarning, match=f"numbers on line {line} are not read"):
+        assert items(read_series(write(daily(header, "2020-01-{d},{v}", footer)))) == DAYS
+
+
+def test_a_new_header_over_later_dates_warns(write):
+    with pytest.warns(UserWarning, match="Another table.*line 5"):
+        series = read_series(write(daily("Date,x", "2020-01-{d},{v}", "Date,y\n2020-01-16,9")))
+    assert items(series) == DAYS
+
+
+def test_workbook(write):
+    days = [datetime.datetime.fromisoformat(day) for day in DAYS]
+    path = write(
+        {
+            "Cover": [
+                ["Prices"],
+                ["Series", "Start", "Rows"],
+                ["a", days[0], 3],
+                ["b", days[0], 3],
+            ],
+            "First": [[], [None, "Date", "a"], *([None, day, 1.234] for day in days)],
+            "Second": [["Date", "b"], [43843, 1.5], [43844, "2,25"], [43845, 3], [43846, "#N/A"]],
+            "Third": [["Date", "c"], [2019.09, None], [2019.1, "NA"], [2019.11, 1.5]],
+        }
+    )
+    assert items(read_series(path)) == dict.fromkeys(DAYS, 1.234)
+    assert items(read_series(path, "b")) == DAYS
+    assert items(read_series(path, "c")) == {"2019-11-01": 1.5}
+    with pytest.raises(ValueError, match="no column 'd'.*'a'"):
+        read_series(path, "d")
+
+
+def test_a_formula_with_no_result_is_no_gap(write):
+    rows = [["Date", "x"], ["2020-01-02", 1], ["2020-01-03", "=B2*2"], ["2020-01-06", 3]]
+    with pytest.raises(ValueError, match=r"'=B2\*2' on row 3 of sheet 'A'.*save the workbook"):
+        read_series(write({"A": rows}))
