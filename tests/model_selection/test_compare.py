@@ -7,9 +7,7 @@ from arch.bootstrap import MCS
 from scipy import stats
 from sklearn.metrics import mean_pinball_loss, mean_squared_error
 
-from skmidas.model_selection import compare
-from skmidas.stats._backtest import backtest_var
-from skmidas.stats._diebold_mariano import diebold_mariano
+from skmidas import backtest_var, compare, diebold_mariano
 
 RNG = np.random.default_rng(0)
 DAYS = pd.bdate_range("2015-01-01", periods=900)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
-from skmidas.model_selection import ExpandingWindowSplit, RollingWindowSplit
+from skmidas import ExpandingWindowSplit, RollingWindowSplit
 
 DAYS = pd.bdate_range("2010-01-04", "2015-06-17")
 X = pd.DataFrame({"return": np.sin(np.arange(len(DAYS)))}, DAYS)

@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import signal, stats
 
-from skmidas.stats._diebold_mariano import diebold_mariano
+from skmidas import diebold_mariano
 
 
 def test_one_day_ahead_is_a_newey_west_t_test():
