@@ -49,8 +49,8 @@ class QLarchMidasQuantile(BaseQuantileRegression):
     params_, std_errors_ : Series
         ``intercept``, ``beta1`` to ``betaq``, ``theta[name]``, ``w2[name]`` and ``z[name]``, with
         their sandwich standard errors: 0 for a parameter that is held or lies on a bound.
-    on_bound_ : list of str
-        The parameters that lie on a bound.
+    held_, on_bound_ : list of str
+        The parameters that were not estimated, and those that lie on a bound.
     loss_ : float
         The sum of the training pinball losses.
     n_obs_ : int
@@ -151,6 +151,10 @@ class QLarchMidasQuantile(BaseQuantileRegression):
         self._set_level(returns)
         _hold_redundant(blocks, held)
         columns = dict(self._columns(features, start, blocks, held))
+        for column in self.exog_:
+            if (name := f"z[{column}]") not in held and _is_constant(columns[name]):
+                warn(f"exog {column!r} is constant on the training rows, so its z is held at 0.")
+                held[name] = 0.0
         names = list(columns)
         searched = {v: b for v, b in blocks.items() if b.K > 1 and f"w2[{v}]" not in held}
         coefficients, shapes = fit_profile(
@@ -162,7 +166,7 @@ class QLarchMidasQuantile(BaseQuantileRegression):
         )
 
         params = dict(zip(names, coefficients, strict=True)) | held
-        self.on_bound_ = []
+        self.held_, self.on_bound_ = list(held), []
         for (variable, block), w2 in zip(searched.items(), shapes, strict=True):
             theta, shape = f"theta[{variable}]", f"w2[{variable}]"
             params[shape] = w2
@@ -184,6 +188,10 @@ class QLarchMidasQuantile(BaseQuantileRegression):
         return f"{name} (q={self.q}) of the {100 * self.quantile:g}% quantile"
 
 
+def _is_constant(sizes: FloatArray) -> bool:
+    return bool(np.ptp(sizes) <= 1e-12 * sizes.max())
+
+
 def _hold_redundant(blocks: Mapping[str, LagBlock], held: dict[str, float]) -> None:
     """Hold theta at 0 for a variable that adds nothing, and w2 wherever theta is held at 0."""
     kept: list[str] = []
@@ -191,7 +199,7 @@ def _hold_redundant(blocks: Mapping[str, LagBlock], held: dict[str, float]) -> N
         theta = f"theta[{variable}]"
         if theta not in held:
             twin = next((other for other in kept if block.same_as(blocks[other])), None)
-            constant = np.ptp(block.values) <= 1e-12 * block.values.max()
+            constant = _is_constant(block.values)
             if constant or twin is not None:
                 fault = "is constant" if constant else f"is the same as {twin!r}"
                 warn(

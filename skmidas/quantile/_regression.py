@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from skmidas._features import Features
-from skmidas._typing import FloatArray
+from skmidas._typing import FloatArray, IntArray
 from skmidas._validation import warn
 from skmidas.quantile._base import NO_HITS, BaseQuantile, find_hits
 
@@ -62,7 +62,7 @@ def sandwich_errors(gradients: FloatArray, residuals: FloatArray, quantile: floa
     return errors
 
 
-def _densities(residuals: FloatArray, quantile: float) -> tuple[Any, FloatArray]:
+def _densities(residuals: FloatArray, quantile: float) -> tuple[IntArray, FloatArray]:
     """Give the rows near the quantile, and each one's share in a kernel estimate of the density."""
     n, z = len(residuals), ndtri(quantile)
     # Hall and Sheather's bandwidth, as a share of the rows on either side of the quantile.
@@ -74,10 +74,8 @@ def _densities(residuals: FloatArray, quantile: float) -> tuple[Any, FloatArray]
         return rows, np.empty(0)
     distances = distances[rows]
     rank = min(int(2 * share * n), len(rows) - 1)
-    width = np.partition(distances, rank)[rank] * KW
+    # A normal kernel with the variance of the uniform one that covers that share.
+    width = np.partition(distances, rank)[rank] / np.sqrt(3)
     close = distances < 6 * width
     kernel = np.exp(-0.5 * (distances[close] / width) ** 2) / (width * np.sqrt(2 * np.pi))
     return rows[close], kernel
-
-
-KW = 3**-0.5

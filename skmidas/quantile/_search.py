@@ -31,7 +31,8 @@ def minimise_on_grid(
         splits = []
         for left in live:
             floor, share = _floor(points, losses, left, bend * best)
-            if floor < goal:
+            # Where the data do not identify the coordinate, the loss is flat: nothing to find.
+            if floor < goal and max(losses[max(left - 1, 0) : left + 3]) > 2 * best - goal:
                 # Whole eighths, so that rounding errors do not move the points.
                 share = min(max(round(8 * share), 2), 6) / 8
                 splits.append((left, points[left] + share * (points[left + 1] - points[left])))

@@ -5,9 +5,18 @@ one of them and moves along that edge to the row where the loss stops falling. O
 the fitted quantile take part. The others add a fixed slope, and join if they change sides.
 """
 
-from libc.math cimport fabs, sqrt
+cimport cython
+from libc.math cimport copysign, fabs, sqrt
 
 import numpy as np
+
+cdef extern from "_lanes.h" nogil:
+    """
+    static int skmidas_run(void*, const double*) FOR_EACH_CPU;
+    """
+    ctypedef double lanes
+    enum: LANES
+    lanes splat(double)
 
 ctypedef Py_ssize_t Int
 
@@ -22,18 +31,17 @@ cdef enum Outcome:
 
 
 cdef inline double dot(const double* a, const double* b, Int n) noexcept nogil:
-    cdef double sums[8]
+    cdef lanes even = splat(0), odd = splat(0)
     cdef double total = 0
-    cdef Int i, k
-    for k in range(8):
-        sums[k] = 0
-    for i in range(n // 8):
-        for k in range(8):
-            sums[k] += a[8 * i + k] * b[8 * i + k]
-    for i in range(n - n % 8, n):
+    cdef Int i
+    for i in range(n // (2 * LANES)):
+        even += (<const lanes*>a)[2 * i] * (<const lanes*>b)[2 * i]
+        odd += (<const lanes*>a)[2 * i + 1] * (<const lanes*>b)[2 * i + 1]
+    even += odd
+    for i in range(n - n % (2 * LANES), n):
         total += a[i] * b[i]
-    for k in range(8):
-        total += sums[k]
+    for i in range(LANES):
+        total += (<double*>&even)[i]
     return total
 
 
@@ -63,6 +71,11 @@ cdef inline void subtract(
         y = out
 
 
+cdef int run_on_this_cpu "skmidas_run"(void* solver, const double* target) noexcept nogil:
+    return (<QuantileSolver>solver).run(target)
+
+
+@cython.final
 cdef class QuantileSolver:
     """Minimise the pinball loss of a run of similar problems, each of one shape."""
 
@@ -131,12 +144,12 @@ cdef class QuantileSolver:
         """Fit `target` on the rows of `design`, set `coef`, and give the sum of the losses."""
         if design.shape[0] != self.p or design.shape[1] != self.n or target.shape[0] != self.n:
             raise ValueError("The design or the target does not have the solver's shape.")
-        cdef Outcome outcome
+        cdef int outcome
         cdef double loss
         cdef Int i
         self.X = &design[0, 0]
         with nogil:
-            outcome = self.run(&target[0])
+            outcome = run_on_this_cpu(<void*>self, &target[0])
             loss = dot(self.slope, self.residual, self.n)
             self.interpolate(&target[0])
             for i in range(self.p):
@@ -158,6 +171,7 @@ cdef class QuantileSolver:
             self.band = total / n if total else 1
             for i in range(n):
                 self.noise[i] *= 1e-10 * self.band
+            self.band *= self.wanted() / n / sqrt(self.quantile * (1 - self.quantile))
         # A trace of fixed noise breaks ties, on which the simplex would stall.
         for i in range(n):
             self.y[i] = target[i] + self.noise[i]
@@ -194,29 +208,30 @@ cdef class QuantileSolver:
         for j in range(self.p):
             if self.basis[j] != EMPTY:
                 self.slope[self.basis[j]] = self.residual[self.basis[j]] = 0
-        self.select()
-        self.band *= 2
 
     cdef double wanted(self) noexcept nogil:
         """Give the size of a working set that is cheap, yet seldom too small."""
-        return 20 + 1.2 * sqrt(self.n * self.p)
+        return 20 + 1.8 * sqrt(self.n * self.p)
 
     cdef void select(self) noexcept nogil:
         """Start a working set with the rows in a band around the last solution."""
-        cdef Int i, m = 0
-        cdef double band = self.band
+        cdef Int _, i, m, n = self.n
+        cdef double band, wanted = min(self.wanted(), n)
         cdef Int* row = self.row
         cdef const double* residual = self.residual
         for i in range(self.p):
             if self.basis[i] != EMPTY:
                 self.residual[self.basis[i]] = 0
-        for i in range(self.n):
-            row[m] = i
-            m += not fabs(residual[i]) > band
+        for _ in range(4):
+            band, m = self.band, 0
+            for i in range(n):
+                row[m] = i
+                m += not fabs(residual[i]) > band
+            self.band *= sqrt(wanted / (m + 1)) if m < n or n > wanted else 1
+            if wanted / 1.5 < m < 2 * wanted:
+                break
         self.m = m
         self.gather(0)
-        if m < self.n or m > self.wanted():
-            self.band *= min(self.wanted() / (m + 1), 2.0)
 
     cdef void widen(self) noexcept nogil:
         """Take in more rows, when those in the working set cannot stop an edge."""
@@ -301,10 +316,11 @@ cdef class QuantileSolver:
         """Find the edges under the new design, dropping basis rows that it makes dependent."""
         cdef Int i, j, k, slot, p = self.p
         cdef double best, score
+        cdef const double* column
         for j in range(p):
             self.old_basis[j], self.basis[j] = self.basis[j], EMPTY
-            self.size[j] = sqrt(dot(self.near_X + j * self.n, self.near_X + j * self.n, self.m))
-            self.size[j] = self.size[j] / sqrt(self.m) if self.size[j] else 1
+            column = self.near_X + j * self.n
+            self.size[j] = sqrt(dot(column, column, self.m) / (self.m + 1)) or 1
             for k in range(p):
                 self.edges[j * p + k] = j == k
         for i in range(p):
@@ -348,8 +364,8 @@ cdef class QuantileSolver:
 
     cdef Outcome descend(self) noexcept nogil:
         """Take simplex steps until no edge lowers the loss of the working set."""
-        cdef Int _, i, k, slot, count, entering, p = self.p, m = self.m
-        cdef double pull, gain, best, direction, length
+        cdef Int _, i, slot, count, entering, p = self.p, m = self.m
+        cdef double fall, length, spread = 0
         cdef double* residual = self.near_residual
         cdef double* rate = self.rate
         self.interpolate(self.y)
@@ -357,27 +373,23 @@ cdef class QuantileSolver:
             residual[i] = self.y[self.row[i]]
         subtract(residual, self.near_X, self.n, self.b, p, m, residual)
         for i in range(m):
+            spread += fabs(residual[i])
             if self.side[i] * residual[i] < 0:
                 self.set_side(i, -self.side[i])
         for _ in range(1000 + 50 * (m + p)):
-            slot, best, direction = EMPTY, 0, 0
-            for k in range(p):
-                pull = dot(self.gradient, self.edges + k * p, p)
-                if self.basis[k] == EMPTY:
-                    gain = fabs(pull) - 1e-11 * self.n * self.rounding(k)
-                else:
-                    gain = max(pull + self.quantile - 1, -pull - self.quantile)
-                    gain -= 1e-11 + 1e-15 * self.n * self.rounding(k)
-                if gain > best:
-                    slot, best, direction = k, gain, 1 if pull > 0.5 - self.quantile else -1
-                    if self.basis[k] == EMPTY:
-                        direction = 1 if pull > 0 else -1
+            slot = self.choose_edge(&fall)
             if slot == EMPTY:
                 return OPTIMAL
-            for k in range(p):
-                self.work[k] = -direction * self.edges[slot * p + k]
+            for i in range(p):
+                self.work[i] = -copysign(1, fall) * self.edges[slot * p + i]
             subtract(self.zeros, self.near_X, self.n, self.work, p, m, rate)
-            count = self.find_crossings(best)
+            # Look nearby first: twice as far as evenly spread residuals would let the step go.
+            length = 8 * spread / m * (fabs(fall) + 0.5) / dot(rate, rate, m)
+            count = (
+                self.find_crossings(fabs(fall), length)
+                or self.find_crossings(fabs(fall), 4 * length)
+                or self.find_crossings(fabs(fall), 1e150)
+            )
             if not count:
                 return UNBOUNDED
             entering = self.heap[0]
@@ -388,18 +400,36 @@ cdef class QuantileSolver:
                 self.set_side(self.heap[i], -self.side[self.heap[i]])
             self.set_side(entering, 0)
             if self.basis[slot] != EMPTY:
-                self.set_side(self.place_of(self.basis[slot]), -direction)
+                self.set_side(self.place_of(self.basis[slot]), -copysign(1, fall))
             self.project(self.row[entering])
             self.exchange(slot, self.row[entering])
         return STUCK
 
-    cdef Int find_crossings(self, double fall) noexcept nogil:
+    cdef Int choose_edge(self, double* fall) noexcept nogil:
+        """Find the edge on which the loss falls fastest, and that rate, signed by its direction."""
+        cdef Int k, slot = EMPTY, p = self.p
+        cdef double pull, gain, best = 0
+        fall[0] = 0
+        for k in range(p):
+            pull = dot(self.gradient, self.edges + k * p, p)
+            # A freed row has a loss of its own, and a gain within rounding error is none.
+            if self.basis[k] == EMPTY:
+                gain = fabs(pull) - 1e-11 * self.n * self.rounding(k)
+            else:
+                gain = max(pull + self.quantile - 1, -pull - self.quantile)
+                if gain > best:
+                    gain -= 1e-11 + 1e-15 * self.n * self.rounding(k)
+            if gain > best:
+                slot, best, fall[0] = k, gain, copysign(gain, pull)
+        return slot
+
+    cdef Int find_crossings(self, double fall, double reach) noexcept nogil:
         """Heap up the first rows that an edge meets, until they cancel its fall; 0 if none do.
 
         The top of the heap is the last of them, where the step ends.
         """
         cdef Int i, at, child, last, count = 0
-        cdef double reach = 1e150, total = 0
+        cdef double total = 0
         cdef Int* heap = self.heap
         cdef double* step = self.step
         cdef const double* side = self.side

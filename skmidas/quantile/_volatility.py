@@ -38,8 +38,6 @@ class VolatilityQuantile(BaseQuantile):
         The method in use.
     multiplier_, shortfall_multiplier_ : float
         The quantile of the standardised returns, and their mean beyond it.
-    params_, std_errors_ : Series
-        Those of the fitted model, if it has them.
     n_obs_ : int
         The number of training rows past the warm-up.
 
@@ -91,9 +89,6 @@ class VolatilityQuantile(BaseQuantile):
             self.multiplier_ = float(np.quantile(shocks, self.quantile))
             tail = shocks[find_hits(shocks, np.full_like(shocks, self.multiplier_), self.quantile)]
             self.shortfall_multiplier_ = float(tail.mean()) if len(tail) else np.nan
-        for name in ("params_", "std_errors_", "on_bound_"):
-            if hasattr(self.volatility_, name):
-                setattr(self, name, getattr(self.volatility_, name))
 
     def _path(self, features: Features, start: int) -> FloatArray:
         mean, sigma = volatility_path(self.volatility_, features, start)
