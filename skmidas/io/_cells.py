@@ -23,7 +23,7 @@ from skmidas.io._spellings import is_date
 SAMPLE = 2000
 # Commas come last, since they also stand inside numbers and dates.
 _SEPARATORS = "\t;|,"
-_WRAPPED = re.compile(r'("([^"]|"")*")?\s*')
+_WRAPPED = re.compile(r'("[^"]*(?:""[^"]*)*")?\s*')
 _UNCOMPUTED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(<v ?/>|<v></v>)?</c>')
 
 

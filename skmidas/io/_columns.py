@@ -4,11 +4,11 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from skmidas._validation import listing
+from skmidas._validation import listing, warn
 from skmidas.io._numbers import is_missing, is_number
 from skmidas.io._spellings import is_bare, is_date
 from skmidas.io._table import DatedTable, NotInSheet
-from skmidas.io._words import ADJUSTED, CLOSE, DATE, PRICE, QUOTES, fold, plain
+from skmidas.io._words import ADJUSTED, CLOSE, DATE, MEMBER, PRICE, QUOTES, fold, plain
 
 _NOT_THE_CLOSE = {"prev", "previous", "pre", "prior", "to", "seasonally", "return", *QUOTES}
 
@@ -170,6 +170,19 @@ def _check_own_dates(table: DatedTable, position: int) -> None:
                     f"The column has dates of its own, such as {cell!r} beside {row.cell(at)!r} "
                     f"on {table.sheet.place(row)}. Save it and its dates in a file of their own."
                 )
+
+
+def check_one_member(table: DatedTable) -> None:
+    """Warn of a panel whose members have different dates, and so look like one series."""
+    for i, heading in enumerate(table.header.cells):
+        if plain(heading) in MEMBER:
+            members = list(dict.fromkeys(filter(None, (row.cell(i) for row in table.rows))))
+            if 1 < len(members) <= len(table.rows) / 2:
+                warn(
+                    f"The rows of {listing(members)} (under {heading!r}) are read as one series. "
+                    "To read one of them, add it to column."
+                )
+                return
 
 
 def explain_repeat(table: DatedTable, position: int, first: int, second: int) -> str:

@@ -109,6 +109,13 @@ class _Column:
                     f"{self.quote(self.rows[0])} may name a month or a quarter. Write the dates "
                     "as 2020M01 or 2020Q1."
                 )
+        if "months" in days and len(self.rows) > 1:
+            dates = [self.options[i]["months"] for i in self.rows]
+            if all(date.month == (date.year + 1) % 100 for date in dates):
+                raise ValueError(
+                    f"{self.quote(self.rows[0])} seems to be a fiscal year. Date each value by "
+                    "the year in which its period ends."
+                )
         return next(iter(days))
 
     def has_padding(self) -> bool:

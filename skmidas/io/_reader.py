@@ -11,7 +11,7 @@ import pandas as pd
 from skmidas._typing import FloatArray, IntArray
 from skmidas._validation import check_option, warn
 from skmidas.io._cells import SAMPLE, Sheet, read_sheets
-from skmidas.io._columns import choose, explain_repeat
+from skmidas.io._columns import check_one_member, choose, explain_repeat
 from skmidas.io._dates import read_dates
 from skmidas.io._numbers import blank_codes, read_numbers
 from skmidas.io._table import DatedTable, NotInSheet, find_table
@@ -112,6 +112,7 @@ def _read_sheet(sheet: Sheet, wanted: Sequence[str], dayfirst: bool | None) -> p
     rows = _one_a_date(table, position, days, values, np.flatnonzero(finest))
     if not len(rows := rows[~np.isnan(values[rows])]):
         raise ValueError(f"The column {name!r} has no values. Choose another with column.")
+    check_one_member(table)
     if sheet.guessed_encoding and not name.isascii():
         warn(
             f"The file does not tell its encoding; {sheet.guessed_encoding} gives the name "

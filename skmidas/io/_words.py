@@ -79,6 +79,7 @@ _DATE = (
     "yyyyq, caldt"
 )
 DATE = _words(_DATE).union(YEAR, MONTH, QUARTER, PERIOD, DAY)
+MEMBER = _words("ticker, symbol, isin, permno, geo, ref area, country, location, series id")
 TITLE = _words("title, name, series, series name, name of time series, price")
 
 ADJUSTED = _words(

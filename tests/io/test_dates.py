@@ -104,6 +104,7 @@ def test_ambiguous_dates_need_dayfirst(read):
         (["2020-03-02", "#####", "2020-03-04"], "'#####' on line 3 is not a date"),
         (["2020-03-02", "2020-03-03", "#VALUE!"], "'#VALUE!' on line 4 is not a date"),
         (["29 augustus 2020", "1 syyskuuta 2020"], "'1 syyskuuta 2020' on line 3 is not a date"),
+        (["2005-06", "2006-07", "2007-08"], "fiscal year"),
         (["Jan-02", "Jan-03", "Jan-06", "Jan-07"], "no year"),
         (["1990.0", "1990.25", "1990.5", "1990.75"], "'1990.25' on line 3"),
         (["1990.0", "1990.5", "1991.0", "1991.5"], "one frequency"),

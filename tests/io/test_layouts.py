@@ -255,6 +255,13 @@ def test_a_new_header_over_later_dates_warns(write):
     assert items(series) == DAYS
 
 
+def test_a_panel_whose_members_share_no_date_warns(write):
+    path = write("Date,Ticker,x\n2020-01-02,A,1\n2020-01-03,A,2\n2020-01-06,B,3\n2020-01-07,B,4")
+    with pytest.warns(UserWarning, match="'A', 'B'.*one series"):
+        read_series(path)
+    assert read_series(path, "B").tolist() == [3, 4]
+
+
 def test_workbook(write):
     days = [datetime.datetime.fromisoformat(day) for day in DAYS]
     path = write(

@@ -1,0 +1,181 @@
+"""From downloaded files to a summary, a forecast, a Value-at-Risk backtest and a plot.
+
+PRICES is a file of daily prices. MACRO is a file with one slower series, such as industrial
+production, which drives the long-run volatility; without it, monthly realized variance does.
+The plot is saved as own_data.png.
+"""
+
+import argparse
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import make_pipeline
+
+from skmidas import (
+    ExpandingWindowSplit,
+    GarchMidasRegressor,
+    MidasFeatures,
+    backtest_var,
+    forecast,
+    summary,
+    walk_forward_predict,
+)
+from skmidas.io import read_series
+from skmidas.plotting import VarDisplay, VolatilityDisplay
+from skmidas.quantile._volatility import VolatilityQuantile
+
+MIN_DAYS = 500
+PERIODS = {"M": ("month", 12), "Q": ("quarter", 4), "Y": ("year", 2)}  # name and default K
+
+
+def span(series: pd.Series) -> str:
+    return f"{series.index[0]:%Y-%m-%d} to {series.index[-1]:%Y-%m-%d}"
+
+
+def spacing(series: pd.Series) -> float:
+    """Give the usual number of days between values."""
+    return series.index.to_series().diff().dt.days.median()
+
+
+def read(path: Path, column: list[str] | None, dayfirst: str | None, option: str) -> pd.Series:
+    try:
+        series = read_series(path, column, dayfirst=dayfirst and dayfirst == "yes")
+    except ValueError as error:
+        hint = f"\nHere column is {option}column, and dayfirst is {option}dayfirst yes or no."
+        raise ValueError(f"{error}{hint}") from None
+    print(f"{path.name}: {series.name}, {len(series):,} values, {span(series)}")
+    return series
+
+
+def to_returns(prices: pd.Series, are_returns: bool) -> pd.Series:
+    if not spacing(prices) < 5:
+        raise ValueError("PRICES must have a row for each trading day. Download daily data.")
+    if are_returns:
+        return prices.rename("return")
+    if (bad := prices[prices <= 0]).size:
+        raise ValueError(
+            f"{prices.name!r} is {bad.iloc[0]:g} on {bad.index[0]:%Y-%m-%d}, which is no price. "
+            "Delete that row, or pass --returns if the column holds returns."
+        )
+    returns = 100 * np.log(prices).diff().iloc[1:].rename("return")
+    # A split or a hole in the file shows here first.
+    day = returns.abs().idxmax()
+    print(f"Returns are in percent. The largest is {returns[day]:.1f} on {day:%Y-%m-%d}.")
+    return returns
+
+
+def to_driver(macro: pd.Series, transform: str) -> pd.Series:
+    """Give one value a period, with no trend: a trend would pass for a change in volatility."""
+    step = spacing(macro)
+    freq = "M" if step < 45 else "Q" if step < 135 else "Y"
+    levels = macro.groupby(macro.index.to_period(freq)).mean()
+    if step < 20:
+        levels = levels.iloc[1:-1]  # the first and the last month may be incomplete
+    if len(levels) < 6 or levels.nunique() == 1:
+        raise ValueError(f"{macro.name!r} has too few different values. Download more history.")
+    levels = levels.reindex(pd.period_range(levels.index[0], levels.index[-1]))
+    if (holes := levels.index[levels.isna()]).size:
+        print(f"Periods with no value: {len(holes)}, from {holes[0]}. They repeat the one before.")
+        levels = levels.ffill()
+
+    positive = (levels > 0).all()
+    if transform == "auto":
+        transform = "level" if levels.autocorr() < 0.8 else "growth" if positive else "change"
+    if transform == "growth" and not positive:
+        raise ValueError(f"{macro.name!r} is not always positive. Pass --transform change.")
+    print(f"The model uses each {PERIODS[freq][0]}'s {transform} (see --transform).")
+    if transform == "level":
+        return levels
+    return (100 * np.log(levels) if transform == "growth" else levels).diff().iloc[1:]
+
+
+def keep_covered(returns: pd.Series, driver: pd.Series, K: int, delay: pd.Timedelta) -> pd.Series:
+    """Keep the days that have K published values, the last at most two periods overdue."""
+    first, last = driver.index[0], driver.index[-1]
+    kept = returns[(first + K).start_time + delay : (last + 3).end_time + delay]
+    if len(kept) < MIN_DAYS:
+        raise ValueError(
+            f"The prices ({span(returns)}) and {driver.name!r} ({first} to {last}) share "
+            f"{len(kept)} days after K={K} periods of warm-up; {MIN_DAYS} are needed. Download "
+            "more history, or lower --K."
+        )
+    print(f"A value counts as known {delay.days} days after its period (see --publication-lag).")
+    if len(kept) < len(returns):
+        print(f"It runs from {first} to {last}, so only the days {span(kept)} are used.")
+    if kept.index[-1] > (last + 1).end_time + delay:
+        print(f"The value of {last} stands in for later ones, which the file lacks.")
+    return kept
+
+
+def run(args: argparse.Namespace) -> None:
+    returns = to_returns(read(args.prices, args.column, args.dayfirst, "--"), args.returns)
+    if len(returns) < MIN_DAYS:
+        raise ValueError(f"{len(returns)} days are too few. Download at least {MIN_DAYS}.")
+    if args.macro is None:
+        # The warm-up may take a fifth of the days, at 21 to a month.
+        features = MidasFeatures(K=min(12, len(returns) // 105) if args.K is None else args.K)
+    else:
+        macro = read(args.macro, args.macro_column, args.macro_dayfirst, "--macro-")
+        driver = to_driver(macro, args.transform)
+        K = PERIODS[driver.index.freqstr[0].replace("A", "Y")][1] if args.K is None else args.K
+        delay = pd.Timedelta(days=args.publication_lag)
+        returns = keep_covered(returns, driver, K, delay)
+        features = MidasFeatures(driver, K, publication_lag=delay, missing="ffill")
+
+    garch = GarchMidasRegressor(dist="t")
+    model = make_pipeline(features, garch).fit(returns, returns)
+    print(f"\n{summary(model)}\n\nForecast of the daily volatility")
+    print(np.sqrt(forecast(model, horizon=5)).to_string(header=False, float_format="%.4g"))
+
+    var_model = make_pipeline(features, VolatilityQuantile(garch, args.quantile))
+    n_test = min(len(returns) // 3, 250 if args.quick else 2500)
+    yearly = ExpandingWindowSplit(test_size=250, start=len(returns) - n_test)
+    var = walk_forward_predict(var_model, returns, returns, cv=yearly)
+    print(f"\nOut of sample, {span(var)}, with a new fit every 250 days")
+    print(backtest_var(returns, var, args.quantile))
+    tomorrow = forecast(var_model.fit(returns, returns))
+    print(f"\nValue-at-Risk for {tomorrow.index[0]:%Y-%m-%d}: {tomorrow.iloc[0]:.4g}")
+
+    figure, (top, bottom) = plt.subplots(2, figsize=(9, 7), layout="constrained")
+    VolatilityDisplay.from_estimator(model, ax=top)
+    VarDisplay.from_predictions(returns, var, args.quantile, ax=bottom)
+    figure.savefig("own_data.png", dpi=120)
+    plt.close(figure)
+    print("Saved own_data.png")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("prices", type=Path, metavar="PRICES")
+    add("macro", type=Path, metavar="MACRO", nargs="?")
+    for prefix, file in ("--", "PRICES"), ("--macro-", "MACRO"):
+        add(f"{prefix}column", action="append", help=f"the column of {file}; may be repeated")
+        add(f"{prefix}dayfirst", choices=["yes", "no"], help=f"is 01/02 in {file} 1 February?")
+    add("--returns", action="store_true", help="PRICES holds returns already")
+    add(
+        "--transform",
+        choices=["auto", "growth", "change", "level"],
+        default="auto",
+        help="of MACRO; auto takes a persistent series' growth or, if it is not positive, change",
+    )
+    add(
+        "--publication-lag",
+        type=int,
+        default=45,
+        metavar="DAYS",
+        help="from a period's end until MACRO's value is known (default: 45)",
+    )
+    add("--K", type=int, help="past periods in the long-run component (default: 12 months)")
+    add("--quantile", type=float, default=0.05, help="of the Value-at-Risk (default: 0.05)")
+    add("--quick", action="store_true", help="backtest 250 days, not up to 2,500")
+    try:
+        run(parser.parse_args())
+    except (ValueError, OSError, ImportError) as error:
+        parser.exit(1, f"error: {error}\n")
+
+
+if __name__ == "__main__":
+    main()
