@@ -16,7 +16,12 @@ from skmidas.model_selection import (
     compare,
     walk_forward_predict,
 )
-from skmidas.quantile import CaviarQuantile, QLarchMidasQuantile
+from skmidas.quantile import (
+    CaviarQuantile,
+    DynamicQuantileForest,
+    QLarchMidasQuantile,
+    VolatilityQuantile,
+)
 from skmidas.stats import backtest_var, bootstrap_lr_test, diebold_mariano, predictive_regression
 from skmidas.volatility import (
     GarchMidasRegressor,
@@ -29,6 +34,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CaviarQuantile",
+    "DynamicQuantileForest",
     "ExpandingWindowSplit",
     "GarchMidasRegressor",
     "HarRegressor",
@@ -37,6 +43,7 @@ __all__ = [
     "QLarchMidasQuantile",
     "RiskMetricsRegressor",
     "RollingWindowSplit",
+    "VolatilityQuantile",
     "almon_weights",
     "backtest_var",
     "beta_weights",

@@ -1,6 +1,8 @@
 """Value-at-Risk models."""
 
 from skmidas.quantile._caviar import CaviarQuantile
+from skmidas.quantile._forest import DynamicQuantileForest
 from skmidas.quantile._qlarch import QLarchMidasQuantile
+from skmidas.quantile._volatility import VolatilityQuantile
 
-__all__ = ["CaviarQuantile", "QLarchMidasQuantile"]
+__all__ = ["CaviarQuantile", "DynamicQuantileForest", "QLarchMidasQuantile", "VolatilityQuantile"]
