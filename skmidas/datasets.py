@@ -103,7 +103,7 @@ def make_garch_midas(
     theta, ar = check_float("theta", theta), check_float("ar", ar, -1, 1)
     rng = np.random.default_rng(draw_seed(random_state))
 
-    days = np.busday_offset("2000-01-03", np.arange(n))
+    days = np.busday_offset(np.datetime64("2000-01-03"), np.arange(n))
     months = period_numbers(days.view(np.int64), "M")
     news = rng.standard_normal(months[-1] - months[0] + 1 + K)
     news[0] /= np.sqrt(1 - ar**2)

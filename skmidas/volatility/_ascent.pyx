@@ -17,11 +17,11 @@ cdef enum:
 
 cdef double MAX_PERSISTENCE = 0.9999
 # While a step gains more than this, the expected information beats a secant update.
-cdef double FAR = 0.5
+cdef double FAR = 0.1
 # A climb is given up when its next step promises under this share of its distance to the lead.
-cdef double HOPELESS = 0.02
+cdef double HOPELESS = 0.05
 # Two points are one peak when their squared distance, in standard errors, is below this.
-cdef double SAME_PEAK = 0.3
+cdef double SAME_PEAK = 1.5
 
 
 cdef struct Climber:
@@ -132,7 +132,8 @@ def climb(
                         status = CONVERGED
                     elif c.n_iter > max_iter:
                         status = UNFINISHED
-                    elif race and c.n_iter > 2 and c.length < 0.99 * c.radius:
+                    elif race and c.n_iter > (2 if c.length < 0.99 * c.radius else 12):
+                        # A step that the box cut short understates the promise, so it waits.
                         if c.promised < HOPELESS * (lead - c.loglik - 1):
                             status = ABANDONED
                     if race and c.n_iter > 1 and _has_merged(c, &land, points, loglik, waiting):

@@ -32,6 +32,7 @@ _SHORT_RUNS = np.array(
         [0.02, 0.0, 0.80, 0.0],
     ]
 )
+_OTHER_RUNS = _SHORT_RUNS[1:4]
 _SHORT_RUN_SLOTS = [ALPHA, GAMMA, BETA, LEVEL]
 # A climb in the race ends when its next step promises less than this.
 _RACE_TOL = 2e-3
@@ -171,7 +172,7 @@ class Search:
 
         base = seeds[0][:1] if seeds else self.problem.origin[None]
         if not terms:
-            return self._race([*seeds, self._vary_short_run(base, len(_SHORT_RUNS))], free)
+            return self._race([*seeds, self._vary_short_run(base, _SHORT_RUNS)], free)
 
         # Start each variable afresh, from the peaks without it and from other persistences.
         starts = list(seeds)
@@ -183,14 +184,18 @@ class Search:
             anchors = base
             if nested in self.found:
                 anchors = self._widen(self.found[nested].points, nested, model)
-            anchors = np.concatenate([anchors, self._vary_short_run(anchors[:1], 4)[1:]])
+            others = self._vary_short_run(anchors[:1], _OTHER_RUNS)
             starts.append(self._vary_shapes(anchors, group, free, coarse=True))
+            # For a split variable every second pair of shapes is enough here.
+            starts.append(self._vary_shapes(others, group, free, coarse=True)[:: len(group)])
         peaks = self._race(starts, free)
+        if len(terms) == 1 and _HUMP not in model:
+            return peaks
 
         # Then change one thing at a time about the best peak, for as long as that helps.
         for _ in range(4):
             best = peaks.points[:1]
-            starts = [peaks.points, self._vary_short_run(best, 5)]
+            starts = [peaks.points, self._vary_short_run(best, _OTHER_RUNS)]
             starts += [self._vary_shapes(best, [j], free, coarse=False) for j in terms]
             before, peaks = peaks, self._race(starts, free)
             if peaks.logliks[0] < before.logliks[0] + _TIE:
@@ -210,11 +215,13 @@ class Search:
                 kept.append(i)
         return _Peaks(points[kept], logliks[kept], int(n_iter[first]))
 
-    def _vary_short_run(self, point: FloatArray, count: int) -> FloatArray:
-        """Give one point each of the first `count` short runs, as far as held values allow."""
+    def _vary_short_run(self, point: FloatArray, runs: FloatArray) -> FloatArray:
+        """Give one point each of some short runs, as far as held values allow."""
         problem = self.problem
-        points = np.repeat(point, count, axis=0)
-        points[:, _SHORT_RUN_SLOTS] = _SHORT_RUNS[:count]
+        points = np.repeat(point, len(runs), axis=0)
+        points[:, _SHORT_RUN_SLOTS] = runs
+        # A z that suited another persistence could make g negative.
+        points[:, FIRST_Z : problem.first_term] = problem.origin[FIRST_Z : problem.first_term]
         if not problem.spec.asymmetric:
             points[:, ALPHA] += points[:, GAMMA] / 2
         held = [slot for slot in _SHORT_RUN_SLOTS if slot not in self.is_free]
@@ -277,7 +284,7 @@ def _shape_grid(
     """List starting values of (theta, shape1, shape2), cut to the columns that are estimated."""
     # From equal weights to nearly all weight on the first lag.
     steepest = min(3.0 * K, 299.0) if scheme == "beta" else 1.0 * K * K
-    decays = np.linspace(0, np.arcsinh(steepest), 3 if coarse else 5)
+    decays = np.linspace(0, np.arcsinh(steepest), 3 if coarse else 4)
     shapes = [(0.0, decay) for decay in decays.tolist()]
     if humps:
         for count in (3,) if coarse else (3, min(K, 6), min(K, 14)):
