@@ -18,6 +18,7 @@ from skmidas import (
     MidasFeatures,
     QLarchMidasQuantile,
     RollingWindowSplit,
+    VolatilityQuantile,
     bootstrap_lr_test,
     compare,
 )
@@ -90,6 +91,7 @@ def test_double_asymmetric_weights(y, monthly):
         (GarchMidasRegressor(K=1), [1]),
         (MemMidasRegressor(fixed={"w2[rv]": 2}), [3, 2, 1]),
         (QLarchMidasQuantile(fixed={"w2[rv]": 3}), [9, 4, 1]),
+        (VolatilityQuantile(GarchMidasRegressor(fixed={"w2[rv]": 2})), [3, 2, 1]),
     ],
 )
 def test_weights(daily, estimator, expected):

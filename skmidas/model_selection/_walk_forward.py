@@ -120,7 +120,8 @@ def _read_entries(model: Any, y: Any, rows: Table) -> list[_Entry]:
     entries = []
     for name, each in models.items():
         title = f"The model {name!r}" if several else "The model"
-        if isinstance(each, type) or not hasattr(each, "fit"):
+        # A search may have no predict until it has chosen its last step.
+        if isinstance(each, type) or not (hasattr(each, "predict") or hasattr(each, "refit")):
             raise TypeError(
                 f"{title} must be a regressor, a Pipeline or a search (several go in a dict); "
                 f"got {each!r}."

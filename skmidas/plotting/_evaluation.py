@@ -302,5 +302,5 @@ class SplitDisplay(Display):
                 bars = ax.broken_barh(spans, (number - 0.35, 0.7), facecolor=colour)
             entries.append((bars, label))
         ax.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-        ax.set(ylabel="Fold", ylim=(len(self.folds) + 0.6, 0.4))
+        ax.set(ylabel="Fold", xlim=edges[[0, -1]], ylim=(len(self.folds) + 0.6, 0.4))
         legend(ax, entries)

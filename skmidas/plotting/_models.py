@@ -107,7 +107,7 @@ class LagWeightsDisplay(Display):
         Parameters
         ----------
         model : estimator, Pipeline or search
-            A fitted GARCH-MIDAS, MEM-MIDAS or Q-LARCH-MIDAS model.
+            A fitted GARCH-MIDAS, MEM-MIDAS or Q-LARCH-MIDAS model, or a VaR model built on one.
         ax : matplotlib Axes, optional
             Where to draw; by default in a new figure.
 
@@ -121,7 +121,8 @@ class LagWeightsDisplay(Display):
         entries = []
         for label, weights in self.weights.items():
             lags = np.arange(1, len(weights) + 1)
-            (line,) = ax.plot(lags, weights, marker="o" if len(lags) <= 60 else "", markersize=4)
+            marker = "o" if len(lags) <= 60 else ""
+            (line,) = ax.plot(lags, weights, marker=marker, markersize=4, clip_on=False)
             entries.append((line, str(label)))
         ax.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
         ax.set_ylim(bottom=0)
@@ -131,6 +132,8 @@ class LagWeightsDisplay(Display):
 
 def _fitted_weights(estimator: Any) -> dict[str, Any]:
     check_is_fitted(estimator)
+    if getattr(estimator, "volatility_", None) is not None:
+        estimator = estimator.volatility_
     if not getattr(estimator, "K_", None):
         raise ValueError(
             f"This {type(estimator).__name__} has no lag weights. They belong to a GARCH-MIDAS, "

@@ -224,6 +224,7 @@ def test_progress(X, y, capsys):
         ({"cv": [([0, 1], [2])], "horizon": 3}, "No training row"),
         ({"on_error": "skip"}, "'raise', 'reuse'"),
         ({"model": {}}, "empty"),
+        ({"model": MidasFeatures()}, "must be a regressor"),
         ({"model": [Ridge()]}, "go in a dict"),
         ({"model": {"a": Ridge}}, "'a' must be a regressor"),
         ({"model": {"a": CountsRows((620,), ValueError)}}, "'a' failed on the fold 2018-08-.*luck"),
