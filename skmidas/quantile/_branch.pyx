@@ -9,7 +9,11 @@ cdef extern from *:
     """
     #ifdef _MSC_VER
     #include <intrin.h>
-    static int lowest_bit(unsigned __int64 x) { unsigned long i; _BitScanForward64(&i, x); return i; }
+    static int lowest_bit(unsigned __int64 word) {
+        unsigned long bit;
+        _BitScanForward64(&bit, word);
+        return (int)bit;
+    }
     #else
     #define lowest_bit __builtin_ctzll
     #endif
@@ -215,7 +219,8 @@ cdef class Grower(Trees):
         self.rows = np.empty((n_trees, n_rows), np.int32)
         self.shuffled = np.empty(self.n_inputs, np.int32)
         self.terms = np.empty((n_rows, 2))
-        self.pool = np.empty(n_trees * (2 * n_rows // min_samples_leaf + 1) * sizeof(Node), np.uint8)
+        most_nodes = n_trees * (2 * n_rows // min_samples_leaf + 1)
+        self.pool = np.empty(most_nodes * sizeof(Node), np.uint8)
         self.nodes = <Node*>&self.pool[0]
         with nogil:
             for line in range(self.n_inputs + 1):
@@ -239,19 +244,21 @@ cdef class Grower(Trees):
         return leaves
 
     def measure(self):
-        """Grow every branch, and count the nodes of the largest tree and the largest leaf's draws."""
+        """Grow all of a new forest; give the most nodes in a tree and the most draws in a leaf."""
         cdef Py_ssize_t tree, before, n_nodes = 0, n_draws = 0
         with nogil:
             for tree in range(self.leaves.shape[0]):
                 before = self.n_nodes
-                n_draws = max(n_draws, self.grow_all(tree, tree))
+                n_draws = max(n_draws, self.grow_all(tree))
                 n_nodes = max(n_nodes, self.n_nodes - before + 1)
         return n_nodes, n_draws
 
-    cdef Py_ssize_t grow_all(self, Py_ssize_t tree, Py_ssize_t at) noexcept nogil:
-        cdef Py_ssize_t waiting = self.n_nodes, largest = 0
+    cdef Py_ssize_t grow_all(self, Py_ssize_t tree) noexcept nogil:
+        """Split a tree's root, then each new node in turn; give the most draws in a leaf."""
+        cdef Py_ssize_t at = tree, waiting = self.n_nodes, largest = 0
         while at < self.n_nodes:
-            self.split(tree, &self.nodes[at])
+            if self.nodes[at].feature == UNGROWN:
+                self.split(tree, &self.nodes[at])
             if self.nodes[at].feature == LEAF:
                 largest = max(largest, self.count_draws(tree, &self.nodes[at]))
             at, waiting = waiting, waiting + 1

@@ -135,7 +135,8 @@ class DynamicQuantileForest(BaseQuantile):
             del names[-2]
         forest = make_forest(self, len(names), draw_seed(self.random_state))
         self._set_level(y[start:])
-        self.window_ = window = _choose_window(self.window, self.n_obs_)
+        _warn_if_redundant(features, start)
+        self.window_ = window = _choose_window(int(self.window), y[start:])
         self.refit_rows_ = schedule(self.refit_every, window, self.n_obs_)
 
         mean, sigma, inputs = self._read(features, start)
@@ -145,11 +146,6 @@ class DynamicQuantileForest(BaseQuantile):
         table = (table / self.scales_.to_numpy()).astype(np.float32)
         target, tails = table[:, -1], np.full((2, len(table)), np.nan)
 
-        if np.ptp(target[:window]) == 0:
-            raise ValueError(
-                f"The returns are constant over the first window, {features.label(start)} to "
-                f"{features.label(start + window - 1)}. Drop those rows, or raise window."
-            )
         yesterday = self._yesterday(features, start, mean, sigma)[:window]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # a window is meant to be short
@@ -253,15 +249,33 @@ class DynamicQuantileForest(BaseQuantile):
         }
 
 
-def _choose_window(window: int, n_rows: int) -> int:
-    if n_rows >= 2 * window:
-        return int(window)
-    shorter = max(n_rows // 2, min(n_rows, 2))
-    warn(
-        f"The {n_rows} usable rows are fewer than twice window={window}, so the first window is "
-        f"{shorter} rows. Pass more rows, or lower window."
-    )
-    return shorter
+def _warn_if_redundant(features: Features, start: int) -> None:
+    seen: dict[str, FloatArray] = {}
+    for variable, block in features.blocks.items():
+        lags = features.values[start:, block]
+        twin = next((name for name, other in seen.items() if np.array_equal(lags, other)), None)
+        if (lags == lags[0]).all():
+            warn(f"The MIDAS variable {variable!r} is constant on the training rows: drop it.")
+        elif twin is not None:
+            warn(f"The MIDAS variables {twin!r} and {variable!r} are identical: drop one.")
+        seen[variable] = lags
+
+
+def _choose_window(wanted: int, returns: FloatArray) -> int:
+    n_rows, window = len(returns), wanted
+    if n_rows < 2 * wanted:
+        window = max(n_rows // 2, min(n_rows, 2))
+        warn(
+            f"The {n_rows} usable rows are fewer than twice window={wanted}, so the first window "
+            f"is {window} rows. Pass more rows, or lower window."
+        )
+    if (idle := int(np.argmax(returns != returns[0]))) >= window:
+        window = idle + 1
+        warn(
+            f"The first {idle} returns are constant, so the first window grows to {window} rows. "
+            "Drop those rows."
+        )
+    return window
 
 
 def _find_scale(column: FloatArray, window: int) -> float:

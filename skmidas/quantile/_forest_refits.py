@@ -120,7 +120,7 @@ class Refits:
             f"{n_draws:,} rows. Raise min_samples_leaf or lower n_estimators. If a column seldom "
             "changes, which leaves large nodes unsplit, drop it or raise max_features.",
         )
-        # A sparse pickle is smaller, and survives joblib's read-only memory maps.
+        # A sparse pickle leaves the padding out.
         return self.forest.fit(self.inputs, self.columns[-1], sparse_pickle=True)
 
 

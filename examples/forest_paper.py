@@ -1,0 +1,106 @@
+"""The comparison in Andreani and Petrella's "Dynamic Quantile Regression Forest".
+
+The 5% Value-at-Risk of the S&P 500 over 1,000 days, from the dynamic forest, the four CAViaR
+models and a static forest, each fitted on earlier days alone. It needs forest_covariates.csv
+(see docs/data.md), and saves the forest's importances as forest_importances.png.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from quantile_forest import RandomForestQuantileRegressor
+
+from skmidas import (
+    CaviarQuantile,
+    DynamicQuantileForest,
+    ExpandingWindowSplit,
+    MidasFeatures,
+    backtest_var,
+    walk_forward_predict,
+)
+
+QUANTILE, WINDOW, N_DAYS = 0.05, 350, 1350
+PAPER = pd.DataFrame.from_dict(
+    {
+        "Dynamic forest": (0.0010227, 42),
+        "CAViaR sav": (0.0009463, None),
+        "CAViaR as": (0.0009545, None),
+        "CAViaR ig": (0.0035005, None),
+        "CAViaR adaptive": (0.0009467, None),
+        "Static forest": (0.0024011, 322),
+    },
+    orient="index",
+    columns=["paper's loss", "paper's hits"],
+).astype({"paper's hits": "Int64"})
+
+
+class StaticForest(RandomForestQuantileRegressor):
+    """A quantile forest in which each tree has the same weight, as in the dynamic one."""
+
+    def predict(self, X: pd.DataFrame) -> np.ndarray:
+        return super().predict(X, weighted_leaves=True)
+
+
+def load(folder: Path) -> tuple[pd.DataFrame, pd.Series]:
+    """Give yesterday's index returns and volatility indices, and the S&P 500's return."""
+    closes = pd.read_csv(folder / "forest_covariates.csv", index_col="date", parse_dates=True)
+    closes = closes.ffill()[closes["GSPC"].notna()]  # a market on holiday keeps its last close
+    levels = ["VIX", "VXAPL", "VXAZN"]
+    X = np.log(closes.drop(columns=levels)).diff().join(closes[levels]).dropna()
+    features = MidasFeatures(K=0).fit_transform(X).loc["2010-09-02":].head(N_DAYS)
+    return features, X["GSPC"].loc[features.index]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="the folder that holds forest_covariates.csv")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument(
+        "--static-every", type=int, default=10, help="days between refits of the static forest"
+    )
+    parser.add_argument("--quick", action="store_true", help="fewer trees and few refits")
+    args = parser.parse_args()
+    n_trees, every, static_every = (20, 250, 250) if args.quick else (100, 1, args.static_every)
+
+    # The exchange closed for two days in October 2012, so that gap is indeed a holiday.
+    warnings.filterwarnings("ignore", "The gap from the last training row, 2012-10-26")
+    features, y = load(args.folder)
+    trees = {"n_estimators": n_trees, "min_samples_leaf": 20, "max_features": 1 / 3}
+    forest = DynamicQuantileForest(
+        QUANTILE, window=WINDOW, refit_every=every, random_state=args.seed, **trees
+    ).fit(features, y)
+    static = StaticForest(
+        default_quantiles=QUANTILE, max_samples_leaf=None, random_state=args.seed, **trees
+    )
+
+    def walk(model: object, days: int) -> pd.Series:
+        cv = ExpandingWindowSplit(start=WINDOW, test_size=days)
+        return walk_forward_predict(model, features, y, cv=cv)
+
+    forecasts = {"Dynamic forest": forest.quantile_path_.iloc[WINDOW:]}
+    for form in ("sav", "as", "ig", "adaptive"):
+        forecasts[f"CAViaR {form}"] = walk(CaviarQuantile(QUANTILE, specification=form), every)
+    forecasts["Static forest"] = walk(static, static_every)
+
+    tests = {name: vars(backtest_var(y, var, QUANTILE)) for name, var in forecasts.items()}
+    table = pd.DataFrame.from_dict(tests, orient="index")
+    table["forest / model"] = table["loss"].iloc[0] / table["loss"]
+    table = table[["loss", "forest / model", "hits", "pvalue_uc", "pvalue_cc"]].join(PAPER)
+    days = y.index[WINDOW:]
+    print(f"{len(days):,} days, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}; ", end="")
+    print(f"{QUANTILE * len(days):.0f} hits are due\n")
+    losses = dict.fromkeys(["loss", "paper's loss"], "{:.7f}".format)
+    print(table.to_string(formatters=losses, float_format="{:.2f}".format))
+
+    figure, axes = plt.subplots(figsize=(6, 4), layout="constrained")
+    forest.feature_importances_.sort_values().plot.barh(ax=axes)
+    axes.set(title="Dynamic quantile forest", xlabel="Share of the fall in squared error")
+    figure.savefig("forest_importances.png", dpi=150)
+
+
+if __name__ == "__main__":
+    main()
