@@ -1,0 +1,72 @@
+"""The models to start from when you have daily returns and a realized variance.
+
+Both take an X with the columns `return` and `rv`. Run as a script, this fits them to the bundled
+S&P 500 before 2013, with the daily range as `rv`, and scores them on the years after.
+"""
+
+import argparse
+
+import pandas as pd
+from sklearn.pipeline import Pipeline, make_pipeline
+
+from skmidas import (
+    GarchMidasRegressor,
+    HarRegressor,
+    MidasFeatures,
+    VolatilityQuantile,
+    compare,
+    forecast,
+    summary,
+)
+from skmidas.datasets import load_sp500
+from skmidas.quantile._calibrated import CalibratedQuantile
+from skmidas.volatility._leverage import LeverageHarRegressor
+
+
+def variance_model() -> Pipeline:
+    """Give an unfitted model of tomorrow's realized variance. Fit it on `X["rv"]`."""
+    return make_pipeline(MidasFeatures(K=0, returns="return"), LeverageHarRegressor(realized="rv"))
+
+
+def var_model(quantile: float) -> Pipeline:
+    """Give an unfitted model of a quantile of tomorrow's return. Fit it on `X["return"]`."""
+    # The calendar moves the day's realized variance but not the tails of the return, and
+    # CalibratedQuantile brings a slow level of its own.
+    volatility = LeverageHarRegressor((2, 5, 20), realized="rv", calendar=False)
+    return make_pipeline(
+        MidasFeatures(K=0, returns="return"), CalibratedQuantile(volatility, quantile)
+    )
+
+
+def show(models: dict[str, Pipeline], X: pd.DataFrame, target: str, quantile: float | None) -> None:
+    """Fit the models before 2013, and compare them on the later rows with the first."""
+    train, test = X.loc[:"2012"], X.loc["2013":]
+    forecasts = {name: m.fit(train, train[target]).predict(test) for name, m in models.items()}
+    table = compare(
+        pd.DataFrame(forecasts, test.index),
+        test[target],
+        quantile=quantile,
+        benchmark=next(iter(models)),
+        random_state=0,
+    )
+    model = models["recommended"]
+    tomorrow = forecast(model, X)
+    print(summary(model), table, sep="\n\n", end="\n\n")
+    print(f"The {tomorrow.name} for {tomorrow.index[0]:%Y-%m-%d}: {tomorrow.iloc[0]:.3f}\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quantile", type=float, default=0.01, help="of the Value-at-Risk")
+    quantile = parser.parse_args().quantile
+    X = load_sp500().daily.rename(columns={"range_var": "rv"})
+
+    har = make_pipeline(MidasFeatures(K=0), HarRegressor(log=True))
+    show({"log-HAR": har, "recommended": variance_model()}, X, "rv", None)
+    gjr = VolatilityQuantile(GarchMidasRegressor(dist="t", mean="constant"), quantile)
+    rival = make_pipeline(MidasFeatures(K=0), gjr)
+    show({"GJR-GARCH-t": rival, "recommended": var_model(quantile)}, X, "return", quantile)
+
+
+if __name__ == "__main__":
+    main()

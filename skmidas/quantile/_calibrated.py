@@ -1,0 +1,146 @@
+"""Value-at-Risk from a model of the variance, with a multiplier that moves."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr
+
+from skmidas._features import Features
+from skmidas._typing import FloatArray
+from skmidas._validation import check_float, warn
+from skmidas.quantile._base import NO_HITS, BaseQuantile, find_hits
+from skmidas.quantile._scaling import fit_volatility, volatility_first_row, volatility_path
+from skmidas.volatility import GarchMidasRegressor
+from skmidas.volatility._signals import (
+    LARGE_SHOCK,
+    combine,
+    fit_ridge,
+    running_mean,
+    trend_signals,
+)
+
+# The weight of each running mean of the squared shocks, by span. The rest stays on their
+# training mean.
+_TRACKING = {20: 0.25, 250: 0.6}
+
+
+class CalibratedQuantile(BaseQuantile):
+    """The quantile of the return from a model of the variance, corrected by its own record.
+
+    `VolatilityQuantile` multiplies sigma by a constant. This model makes two corrections:
+
+    1. Sigma follows the size that returns have had against it over the last month and year.
+       A realized variance leaves out the night, whose share of the day drifts over the years.
+    2. The multiplier is a ridge quantile regression of the scaled return on ``log_sigma`` and on
+       the trends and sizes of past scaled returns, named as in `LeverageHarRegressor`. Its
+       pinball loss is smoothed by a normal kernel, ``n_obs_ ** -0.2`` standard deviations wide.
+
+    Parameters
+    ----------
+    volatility : regressor, optional
+        The model of the variance, as in `VolatilityQuantile`; by default
+        ``GarchMidasRegressor()``.
+    quantile : float, default=0.05
+        The quantile of the return to forecast, in either tail.
+    penalty : float, default=100.0
+        A ridge on the summed loss, for signals of unit variance. A very large one leaves a
+        constant multiplier.
+
+    Attributes
+    ----------
+    volatility_ : regressor
+        The fitted clone of `volatility`.
+    params_ : Series
+        ``intercept``, which is the mean multiplier, then the change in the multiplier for one
+        standard deviation of each signal.
+    std_errors_ : Series
+        Sandwich standard errors of the penalised estimates, given the model of the variance.
+    shortfall_gap_ : float
+        How far the training hits lay past their quantile on average, in units of sigma.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skmidas import MidasFeatures
+    >>> from skmidas.datasets import load_sp500
+    >>> y = load_sp500().daily["return"]
+    >>> model = make_pipeline(MidasFeatures(K=0), CalibratedQuantile()).fit(y, y)
+    >>> round(float((y < model.predict(y)).mean()), 2)
+    0.05
+    """
+
+    def __init__(
+        self, volatility: Any = None, quantile: float = 0.05, *, penalty: float = 100.0
+    ) -> None:
+        self.volatility = volatility
+        self.quantile = quantile
+        self.penalty = penalty
+
+    def _prepare(self, features: Features, y: FloatArray) -> None:
+        check_float("penalty", self.penalty, 0)
+        super()._prepare(features, y)
+        model = GarchMidasRegressor() if self.volatility is None else self.volatility
+        self.volatility_ = fit_volatility(model, features, y)
+
+    def _first_row(self, features: Features) -> int:
+        first_return = features.first_complete([features.return_name], midas=False, slack=1)
+        return max(volatility_first_row(self.volatility_, features), first_return)
+
+    def _fit(self, features: Features, y: FloatArray, start: int) -> None:
+        self._set_level(y[start:])
+        mean, sigma = volatility_path(self.volatility_, features, start)
+        squares = ((y[start:] - mean) / sigma) ** 2
+        if not squares.any():
+            raise ValueError("y is zero on all rows past the warm-up: there is nothing to model.")
+        squares = np.minimum(squares, LARGE_SHOCK**2 * squares.mean())
+        self.shock_scale_ = float(np.sqrt(squares.mean()))
+        _, sigma, signals = self._signals(features, start)
+        shocks, values = (y[start:] - mean) / sigma, signals.to_numpy()
+        self.signal_means_, spread = values.mean(axis=0), values.std(axis=0)
+        self.signal_scales_ = np.where(spread > 1e-9, spread, 1.0)
+        width = self.n_obs_**-0.2
+
+        def smooth_pinball(fitted: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+            u = (fitted - shocks) / width
+            slopes, density = ndtr(u) - self.quantile, np.exp(-u * u / 2) / np.sqrt(2 * np.pi)
+            return width * (u * slopes + density), slopes, density / width
+
+        values, penalties = self._standardise(signals), np.full(len(spread), float(self.penalty))
+        first = float(np.quantile(shocks, self.quantile, method="nearest"))
+        estimates, errors = fit_ridge(values, smooth_pinball, penalties, first)
+        self.params_ = pd.Series(estimates, pd.Index(["intercept", *signals], dtype=object))
+        self.std_errors_ = pd.Series(errors, self.params_.index)
+        multipliers = combine(values, estimates)
+        gaps = (shocks - multipliers)[find_hits(shocks, multipliers, self.quantile)]
+        self.shortfall_gap_ = float(gaps.mean()) if len(gaps) else np.nan
+
+    def _signals(self, features: Features, start: int) -> tuple[float, FloatArray, pd.DataFrame]:
+        """Give the mean return, the corrected sigma, and what the multiplier depends on."""
+        mean, sigma = volatility_path(self.volatility_, features, start)
+        sigma = self.shock_scale_ * sigma
+        # The return before the first row has no sigma, so it counts as an ordinary one.
+        yesterday = features.yesterday()[start + 1 :] - mean
+        squares = np.append(1.0, np.minimum((yesterday / sigma[:-1]) ** 2, LARGE_SHOCK**2))
+        drift = sum(weight * running_mean(squares - 1, span) for span, weight in _TRACKING.items())
+        corrected = sigma * np.sqrt(1 + drift)
+        signals = trend_signals(np.append(0.0, yesterday / corrected[:-1]))
+        # Given the corrected sigma, the regression could undo the correction.
+        return mean, corrected, pd.DataFrame({"log_sigma": np.log(sigma), **signals})
+
+    def _standardise(self, signals: pd.DataFrame) -> FloatArray:
+        return (signals.to_numpy() - self.signal_means_) / self.signal_scales_
+
+    def _path(self, features: Features, start: int, gap: float = 0.0) -> FloatArray:
+        mean, sigma, signals = self._signals(features, start)
+        return mean + sigma * (combine(self._standardise(signals), self.params_.to_numpy()) + gap)
+
+    def _shortfall(self, features: Features, start: int) -> FloatArray:
+        if np.isnan(self.shortfall_gap_):
+            warn(NO_HITS)
+        return self._path(features, start, self.shortfall_gap_)
+
+    def _describe(self) -> str:
+        model = self.volatility_
+        name = model._describe() if hasattr(model, "_describe") else type(model).__name__
+        return f"Calibrated {100 * self.quantile:g}% quantile from {name}"

@@ -1,0 +1,198 @@
+"""A log-linear HAR with the trends of past returns and the calendar, fitted by QLIKE."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import Tags
+
+from skmidas._dates import weekdays
+from skmidas._features import Features
+from skmidas._typing import FloatArray, IntArray
+from skmidas._validation import MAX_LAGS, check_cells, check_float, check_int, check_option, warn
+from skmidas.volatility._base import BaseVolatility, find_realized, read_realized
+from skmidas.volatility._signals import combine, day_before, fit_ridge, running_mean, trend_signals
+
+_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+class LeverageHarRegressor(BaseVolatility):
+    """A realized variance from its own past, the trends of past returns, and the calendar.
+
+    The log of the forecast is linear in these signals, and the fit minimises QLIKE:
+
+    - ``level2`` to ``level60``: logs of squared exponential means of the measure's square root,
+      which a one-day spike moves less than it does a mean of the measure;
+    - ``trend2``, ``trend5``, ``trend20``: exponential means of the returns, each return divided
+      by the slowest level before it. A fall raises the variance more than a rise does;
+    - ``abs_trend5``, ``abs_trend20``, ``abs_return3``: the size of those trends and returns;
+    - the weekday, ``year_end`` (22 to 31 December) and ``new_year`` (1 to 7 January).
+
+    A longer horizon, of up to half the training rows, gets its own regression on the training
+    rows. MIDAS columns are ignored.
+
+    Parameters
+    ----------
+    spans : sequence of int, default=(2, 5, 20, 60)
+        The memory of each level, in days and at least 2: the newest value weighs ``1 / span``.
+    realized : str, optional
+        The column of the raw X that holds ``y``; by default the one whose lag matches it.
+    calendar : {"auto", True, False}, default="auto"
+        Whether to use the calendar; ``"auto"`` does if X has dates.
+    penalty : float, default=10.0
+        A ridge on the summed loss, which pulls toward equal weights on the levels and none on
+        the other signals.
+
+    Attributes
+    ----------
+    params_ : Series
+        ``intercept``, then each signal's coefficient. The levels, and the forecast, are relative
+        to ``scale_**2``; the weekdays are relative to the first on which the market trades.
+    std_errors_ : Series
+        Sandwich standard errors of the penalised estimates.
+    scale_ : float
+        The training mean of the measure's square root, at which the levels start.
+    calendar_ : dict
+        The calendar signals in use, each with its share of the training rows.
+    realized_ : str
+        The column that holds the measure.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from skmidas import MidasFeatures
+    >>> from skmidas.datasets import load_sp500
+    >>> daily = load_sp500().daily
+    >>> model = make_pipeline(MidasFeatures(K=0), LeverageHarRegressor())
+    >>> bool(model.fit(daily, daily["range_var"])[-1].params_["trend5"] < 0)
+    True
+    """
+
+    def __init__(
+        self,
+        spans: Sequence[int] = (2, 5, 20, 60),
+        *,
+        realized: str | None = None,
+        calendar: bool | str = "auto",
+        penalty: float = 10.0,
+    ) -> None:
+        self.spans = spans
+        self.realized = realized
+        self.calendar = calendar
+        self.penalty = penalty
+
+    def _prepare(self, features: Features, y: FloatArray) -> None:
+        check_option("calendar", self.calendar, ("auto", True, False))
+        self.penalty_ = check_float("penalty", self.penalty, 0)
+        self.spans_ = [check_int("spans", s, 2, MAX_LAGS) for s in np.ravel(self.spans).tolist()]
+        if not self.spans_ or len(set(self.spans_)) < len(self.spans_):
+            raise ValueError(f"spans must be distinct numbers of days; got {self.spans!r}.")
+        check_cells(len(features), len(self.spans_))
+        if self.calendar not in ("auto", False) and not features.dated:
+            raise ValueError("calendar=True needs dates: index X by them, or pass calendar=False.")
+        self.target_, self.realized_ = "proxy", find_realized(self.realized, features, y)
+        if features.named:
+            if features.return_name == self.realized_:
+                raise ValueError(
+                    f"This model needs a column of returns, but the first column of X is the "
+                    f"measure, {self.realized_!r}. Put the returns first or name them in "
+                    "MidasFeatures(returns=...), or use HarRegressor."
+                )
+            features.check_returns()
+
+    def _first_row(self, features: Features) -> int:
+        return features.first_complete([features.return_name, self.realized_], midas=False)
+
+    def _fit(self, features: Features, y: FloatArray, start: int) -> None:
+        self.level_, self.scale_ = float(y[start:].mean()), float(np.sqrt(y[start:]).mean())
+        # The returns have a scale of their own, so the measure may be in any units.
+        self.return_scale_ = float(np.sqrt(np.mean(features.yesterday()[start:] ** 2)))
+        if not (self.scale_ and self.return_scale_):
+            raise ValueError("y or the returns are zero past the warm-up: nothing to model.")
+        self.calendar_: dict[str, float] = {}
+        if self.calendar and features.dated:
+            days = _calendar_signals(features.ticks[start:])
+            present = [name for name, values in days.items() if values.any()]
+            self.calendar_ = {name: float(days[name].mean()) for name in present[1:]}
+        signals = self._signals(features, start)
+        estimates, errors = self._regress(signals.to_numpy(), y[start:], horizon=1)
+        self.params_ = pd.Series(estimates, pd.Index(["intercept", *signals], dtype=object))
+        self.std_errors_ = pd.Series(errors, self.params_.index)
+
+    def _signals(self, features: Features, start: int) -> pd.DataFrame:
+        roots = np.sqrt(read_realized(features, self.realized_)[start:]) / self.scale_
+        means = {span: running_mean(roots, span, 1.0) for span in self.spans_}
+        if len(dead := np.flatnonzero(means[min(means)] < 1e-12)):
+            raise ValueError(
+                f"{self.realized_!r} is zero for many days before {features.label(start + dead[0])}"
+                ". Drop the days without trading, or check its units."
+            )
+        sigma = self.return_scale_ * day_before(means[max(means)], 1.0)
+        signals: dict[str, Any] = {f"level{span}": 2 * np.log(m) for span, m in means.items()}
+        signals |= trend_signals(features.yesterday()[start:] / sigma)
+        if features.dated:
+            days = _calendar_signals(features.ticks[start:])
+            signals |= {name: days[name] for name in self.calendar_}
+        elif self.calendar_:
+            warn("The model was fitted with dates and X has none: each row is an average day.")
+            signals |= self.calendar_
+        return pd.DataFrame(signals)
+
+    def _regress(
+        self, signals: FloatArray, y: FloatArray, horizon: int
+    ) -> tuple[FloatArray, FloatArray]:
+        """Fit each row's signals to the measure `horizon - 1` rows later."""
+        signals, y = signals[: len(y) - horizon + 1], y[horizon - 1 :]
+        prior = np.zeros(1 + signals.shape[1])
+        prior[1 : 1 + len(self.spans_)] = 1 / len(self.spans_)
+        ratios = y / self.scale_**2 / np.exp(combine(signals, prior))
+
+        def qlike(fitted: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+            surprises = ratios * np.exp(-fitted)
+            return fitted + surprises, 1 - surprises, surprises
+
+        penalties = np.full(signals.shape[1], self.penalty_)
+        change, errors = fit_ridge(signals, qlike, penalties, np.log(ratios.mean()))
+        return prior + change, errors
+
+    def _forecasts(self, signals: FloatArray, horizons: range) -> FloatArray:
+        """Give the rows' forecasts at one horizon after another."""
+        if horizons[-1] == 1:
+            fits = [self.params_.to_numpy()]
+        elif 2 * horizons[-1] > self.n_obs_:
+            raise ValueError(
+                f"horizon={horizons[-1]} is over half of the {self.n_obs_} training rows, on which "
+                "each horizon is fitted. Fit on more rows, or use MemMidasRegressor."
+            )
+        else:
+            training, y, start = self._training()
+            past = self._signals(training, start).to_numpy()
+            fits = [self._regress(past, y[start:], horizon)[0] for horizon in horizons]
+        return self.scale_**2 * np.exp(np.concatenate([combine(signals, fit) for fit in fits]))
+
+    def _path(self, features: Features, start: int, horizon: int = 1) -> FloatArray:
+        signals = self._signals(features, start).to_numpy()
+        return self._forecasts(signals, range(horizon, horizon + 1))
+
+    def _term_structure(self, features: Features, start: int, horizon: int) -> FloatArray:
+        signals = self._signals(features, start).to_numpy()
+        return self._forecasts(signals[-1:], range(1, horizon + 1))
+
+    def _describe(self) -> str:
+        terms = "trends and calendar" if self.calendar_ else "trends"
+        return f"Leverage HAR of {self.realized_}; with {terms}, fitted by QLIKE"
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.positive_only = True
+        return tags
+
+
+def _calendar_signals(days: IntArray) -> dict[str, FloatArray]:
+    """Mark each row's weekday and the turn of the year, which its date alone decides."""
+    dates, weekday = pd.DatetimeIndex(days.astype("M8[D]").astype("M8[s]")), weekdays(days)
+    marks = {name: weekday == number for number, name in enumerate(_DAYS)}
+    marks["year_end"] = (dates.month == 12) & (dates.day >= 22)
+    marks["new_year"] = (dates.month == 1) & (dates.day <= 7)
+    return {name: mark.astype(np.float64) for name, mark in marks.items()}

@@ -1,0 +1,78 @@
+"""Signals from the path of past values, and the ridge regression that weighs them."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.signal import lfilter
+from sklearn.exceptions import ConvergenceWarning
+
+from skmidas._typing import FloatArray
+from skmidas._validation import warn
+
+# From each row's fitted value: its loss, and the first two derivatives.
+Loss = Callable[[FloatArray], tuple[FloatArray, FloatArray, FloatArray]]
+
+# Past this many standard deviations, a return counts for little more.
+LARGE_SHOCK = 4.0
+_MAX_STEPS = 200
+
+
+def running_mean(values: FloatArray, span: int, initial: float = 0.0) -> FloatArray:
+    """Give the exponential mean up to each row, in which the newest value weighs 1 / span."""
+    decay = 1 - 1 / span
+    return lfilter([1 / span], [1, -decay], values, zi=[decay * initial])[0]
+
+
+def day_before(values: FloatArray, initial: float) -> FloatArray:
+    """Move each value one row down."""
+    return np.append(initial, values[:-1])
+
+
+def trend_signals(shocks: FloatArray) -> dict[str, FloatArray]:
+    """Describe recent returns, given in standard deviations: their direction and their size."""
+    shocks = LARGE_SHOCK * np.arcsinh(shocks / LARGE_SHOCK)
+    trends = {span: running_mean(shocks, span) for span in (2, 5, 20)}
+    return {
+        **{f"trend{span}": trend for span, trend in trends.items()},
+        **{f"abs_trend{span}": np.abs(trends[span]) for span in (5, 20)},
+        "abs_return3": running_mean(np.abs(shocks), 3, np.sqrt(2 / np.pi)),
+    }
+
+
+def fit_ridge(
+    signals: FloatArray, loss: Loss, penalties: FloatArray, intercept: float
+) -> tuple[FloatArray, FloatArray]:
+    """Minimise a convex loss plus `sum(penalties * b**2) / 2`, by Newton steps from b = 0.
+
+    Give the intercept followed by b, and their sandwich standard errors.
+    """
+    design = np.column_stack([np.ones(len(signals)), signals])
+    ridge = np.append(0.0, penalties)
+
+    def objective(point: FloatArray) -> float:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return float(loss(design @ point)[0].sum() + ridge @ point**2 / 2)
+
+    point = np.append(intercept, np.zeros(len(penalties)))
+    for _ in range(_MAX_STEPS):
+        _, slopes, curvatures = loss(design @ point)
+        gradient = slopes @ design + ridge * point
+        inverse = np.linalg.pinv((design.T * curvatures) @ design + np.diag(ridge), hermitian=True)
+        step, before = inverse @ gradient, objective(point)
+        # So near the minimum a full step is safe, and rounding would hide its gain.
+        if gradient @ step < 1e-12 * len(design):
+            point = point - step
+            break
+        while not objective(point - step) <= before:
+            step /= 2
+        point = point - step
+    else:
+        warn("The regression did not converge. Raise penalty.", ConvergenceWarning)
+    return point, np.linalg.norm(inverse @ (design.T * slopes), axis=1)
+
+
+def combine(signals: FloatArray, coefficients: FloatArray) -> FloatArray:
+    """Give a regression's fitted values, each the same to the last bit whatever rows follow."""
+    return coefficients[0] + sum(
+        b * signal for b, signal in zip(coefficients[1:], signals.T, strict=True)
+    )

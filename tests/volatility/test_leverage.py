@@ -1,0 +1,111 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.linear_model import GammaRegressor
+from sklearn.pipeline import make_pipeline
+
+from skmidas import MidasFeatures, forecast
+from skmidas.volatility._leverage import LeverageHarRegressor
+
+
+@pytest.fixture(scope="module")
+def X(daily):
+    return daily[["return", "range_var"]][:1500]
+
+
+def fit(X, **options):
+    model = make_pipeline(MidasFeatures(K=0), LeverageHarRegressor(**options))
+    return model.fit(X, X["range_var"])
+
+
+def running(values, span, initial):
+    series = pd.Series([initial, *values])
+    return series.ewm(alpha=1 / span, adjust=False).mean().to_numpy()[1:]
+
+
+def documented_signals(X):
+    """The signals of the docstring, for all rows but the first, by way of pandas."""
+    returns, roots = X["return"].to_numpy(), np.sqrt(X["range_var"].to_numpy())
+    roots = roots[:-1] / roots[1:].mean()
+    levels = [running(roots, span, 1) for span in (2, 5, 20, 60)]
+    sigma = np.sqrt(np.mean(returns[:-1] ** 2)) * np.r_[1, levels[-1][:-1]]
+    shocks = 4 * np.arcsinh(returns[:-1] / sigma / 4)
+    trends = [running(shocks, span, 0) for span in (2, 5, 20)]
+    sizes = [*np.abs(trends[1:]), running(np.abs(shocks), 3, np.sqrt(2 / np.pi))]
+    days = X.index[1:]
+    marks = [days.day_name() == day for day in ("Tuesday", "Wednesday", "Thursday", "Friday")]
+    marks += [days.strftime("%m%d") >= "1222", days.strftime("%m%d") <= "0107"]
+    return np.column_stack([*2 * np.log(levels), *trends, *sizes, *marks])
+
+
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_equals_a_gamma_regression(X, horizon):
+    signals, y = documented_signals(X), X["range_var"].to_numpy()[horizon:]
+    prior = np.exp(signals[:, :4].mean(axis=1))
+    gamma = GammaRegressor(alpha=10 / len(y), solver="newton-cholesky", tol=1e-12)
+    gamma.fit(signals[: len(y)], y / prior[: len(y)])
+    expected = prior * gamma.predict(signals)
+    assert_allclose(fit(X).predict(X, horizon=horizon)[1:], expected, rtol=1e-7)
+
+
+def test_finds_a_simulated_weekday_effect_within_its_errors():
+    rng, days = np.random.default_rng(0), pd.bdate_range("2000-01-03", periods=5000)
+    variance = np.where(days.day_of_week == 4, 2.0, 1.0) * rng.gamma(4, 1 / 4, len(days))
+    X = pd.DataFrame({"return": rng.normal(size=len(days)), "range_var": variance}, days)
+    model = fit(X, penalty=1e-6)[-1]
+    # Two means of 1,000 draws each, whose coefficient of variation is a half.
+    error = 0.5 * np.sqrt(2 / 1000)
+    assert abs(model.params_["friday"] - np.log(2)) < 3 * error
+    assert error * 0.9 < model.std_errors_["friday"] < error * 1.3
+
+
+def test_term_structure_matches_predict(daily, X):
+    model, longer = fit(X), daily[list(X)][: len(X) + 1]
+    expected = [model.predict(longer, horizon=h)[-1] for h in (1, 2, 3)]
+    assert_allclose(forecast(model, horizon=3), expected, rtol=1e-12)
+    with pytest.raises(ValueError, match="horizon=800 is over half"):
+        forecast(model, horizon=800)
+
+
+def test_calendar_follows_the_dates(X):
+    undated = X.reset_index(drop=True)
+    assert_allclose(fit(undated).predict(undated), fit(X, calendar=False).predict(X))
+    with pytest.raises(ValueError, match="calendar=True needs dates"):
+        fit(undated, calendar=True)
+    every_day = X.set_axis(pd.date_range("2001-01-01", periods=len(X)))
+    assert {"saturday", "sunday"} < set(fit(every_day)[-1].params_.index)
+
+
+def test_undated_rows_after_a_dated_fit_warn(X):
+    model = fit(X)
+    with pytest.warns(UserWarning, match="average day"):
+        forecasts = model[-1].predict(model[0].transform(X).reset_index(drop=True))
+    assert abs(np.log(forecasts / model.predict(X)).mean()) < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"spans": (1, 5)}, "spans must be a whole number from 2"),
+        ({"spans": (5, 5)}, "distinct"),
+        ({"spans": ()}, "distinct"),
+        ({"penalty": 0}, "penalty"),
+        ({"calendar": "yes"}, "calendar must be one of"),
+        ({"realized": "rv"}, "Valid names: 'return', 'range_var'"),
+    ],
+)
+def test_bad_arguments(X, options, message):
+    with pytest.raises(ValueError, match=message):
+        fit(X, **options)
+
+
+def test_bad_data(X):
+    with pytest.raises(ValueError, match="needs a column of returns"):
+        fit(X[["range_var"]])
+    with pytest.raises(ValueError, match="look like prices"):
+        fit(X.assign(**{"return": 1000 + X["return"].cumsum()}))
+    with pytest.raises(ValueError, match="negative at 2000-01-03"):
+        fit(X.assign(range_var=X["range_var"].mask(X.index == "2000-01-03", -1)))
+    with pytest.raises(ValueError, match="zero for many days before 2001-0"):
+        fit(X.assign(range_var=X["range_var"].mask(X.index.year == 2001, 0)))
