@@ -14,8 +14,8 @@ from skmidas.quantile._simplex import QuantileSolver
 
 # beta2 is searched as the log of its memory, 1 / (1 - beta2), up to beta2 = 0.9999.
 _MEMORIES = even_grid(0.0, math.log(1e4), 0.5)
-# The least beta1 of "ig", for returns of unit variance: it keeps the root away from zero.
-_LEAST_SQUARE = 1e-8
+# The least beta1 and beta3 of "ig", for returns of unit variance: the root stays above zero.
+_LOWEST = np.array([1e-8, 0.0])
 _MAX_STEPS = 50
 
 
@@ -98,25 +98,27 @@ class IndirectGarch(Specification):
         return _sums(inputs, params[1]) / (2 * path)
 
     def fit(self, y: FloatArray) -> tuple[list[float], list[bool]]:
-        inputs, lowest = self._inputs(), np.array([_LEAST_SQUARE, 0.0])
+        inputs = self._inputs()
         solvers = [QuantileSolver(columns, len(y), self.quantile) for columns in (2, 1, 1)]
         level = float(np.quantile(y, self.quantile)) ** 2
         found: dict[float, FloatArray] = {}
 
         def loss(memory: float) -> float:
-            start, beta2 = np.array([level, 0.0]), _persistence(memory)
+            beta2 = _persistence(memory)
+            # The root leaves local minima even for one beta2: start from a quantile that is
+            # mostly constant, one that mostly follows the returns, and the neighbouring fit.
+            starts = [(1 - beta2) * level * np.array(mix) for mix in ([0.9, 0.1], [0.1, 0.9])]
             if found:
                 nearest = min(found, key=lambda other: abs(other - memory))
-                start = found[nearest] * math.exp(nearest - memory)
+                starts.append(found[nearest] * math.exp(nearest - memory))
             sums = _sums(inputs, beta2)
             remnant = self.first**2 * np.maximum(1 - (1 - beta2) * sums[0], 0)
-            found[memory], value = self._descend(
-                y, sums, remnant, np.maximum(start, lowest), lowest, solvers
-            )
+            fits = [self._descend(y, sums, remnant, start, solvers) for start in starts]
+            found[memory], value = min(fits, key=lambda fit: fit[1])
             return value
 
-        memory, _ = minimise_on_grid(loss, _MEMORIES, usual_bend(len(y), self.quantile))
-        (beta1, beta3), (low1, low3) = found[memory], found[memory] <= lowest
+        memory, _ = minimise_on_grid(loss, _MEMORIES, 2 * usual_bend(len(y), self.quantile))
+        (beta1, beta3), (low1, low3) = found[memory], found[memory] <= _LOWEST
         return [beta1, _persistence(memory), beta3], [low1, _at_end(memory, _MEMORIES), low3]
 
     def _descend(
@@ -125,7 +127,6 @@ class IndirectGarch(Specification):
         sums: FloatArray,
         remnant: FloatArray,
         point: FloatArray,
-        lowest: FloatArray,
         solvers: list[QuantileSolver],
     ) -> tuple[FloatArray, float]:
         """Fit beta1 and beta3 by Gauss-Newton steps, each the exact fit of the tangent model."""
@@ -134,10 +135,11 @@ class IndirectGarch(Specification):
             path = self._sign * np.sqrt(remnant + trial @ sums)
             return path, float(pinball_losses(y, path, self.quantile).sum())
 
+        point = np.maximum(point, _LOWEST)
         path, value = evaluate(point)
         for _ in range(_MAX_STEPS):
             design = sums / (2 * path)
-            trial, promised = _solve_above(solvers, design, y - path + point @ design, lowest)
+            trial, promised = _solve_above(solvers, design, y - path + point @ design)
             if promised > value * (1 - 1e-8):
                 break
             for _ in range(20):
@@ -197,16 +199,16 @@ def _run(inputs: FloatArray, params: FloatArray, first: float) -> FloatArray:
 
 
 def _solve_above(
-    solvers: list[QuantileSolver], design: FloatArray, target: FloatArray, lowest: FloatArray
+    solvers: list[QuantileSolver], design: FloatArray, target: FloatArray
 ) -> tuple[FloatArray, float]:
     """Fit two coefficients with lower bounds: freely if that obeys them, else along each bound."""
     loss = solvers[0].solve(design, target)
-    if (solvers[0].coef >= lowest).all():
+    if (solvers[0].coef >= _LOWEST).all():
         return solvers[0].coef.copy(), loss
     fits = []
     for free, solver in enumerate(solvers[1:]):
-        solver.solve(design[free : free + 1], target - lowest @ design)
-        coef = lowest.copy()
+        solver.solve(design[free : free + 1], target - _LOWEST @ design)
+        coef = _LOWEST.copy()
         coef[free] += max(solver.coef[0], 0.0)
         fits.append((coef, float(pinball_losses(target, coef @ design, solver.quantile).sum())))
     return min(fits, key=lambda fit: fit[1])

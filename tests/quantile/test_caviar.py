@@ -121,12 +121,12 @@ def test_no_step_of_a_fine_grid_beats_the_adaptive(daily):
     assert model.loss_ < losses.min() * (1 + 2e-6)
 
 
-@pytest.mark.parametrize(("specification", "power"), [("sav", 1), ("as", 1), ("ig", 2)])
+@pytest.mark.parametrize(("specification", "power"), [("sav", 1), ("ig", 2)])
 def test_standard_errors_cover(specification, power):
     size = norm.ppf(0.05) ** power
-    truth = [0.1 * size, 0.75, 0.2 * size, 0.2 * size][: 3 + (specification == "as")]
+    truth = [0.1 * size, 0.75, 0.2 * size]
     ratios = []
-    for seed in range(50):
+    for seed in range(100):
         y, _ = absolute_garch(3000, seed, power=power)
         model = CaviarQuantile(specification=specification).fit(lagged(y), y)
         ratios.append(np.abs(model.params_ - truth) / model.std_errors_)

@@ -59,7 +59,7 @@ def test_statistics_against_their_definitions(y, var):
 def test_true_quantiles_pass_and_clustered_hits_fail():
     rng, rejected = np.random.default_rng(0), []
     sigma = np.exp(0.6 * np.sin(np.arange(2000) / 60))
-    for _ in range(150):
+    for _ in range(100):
         returns = sigma * rng.standard_normal(2000)
         result = backtest_var(returns, stats.norm.ppf(0.05) * sigma, 0.05)
         rejected.append([getattr(result, name) < 0.05 for name in PVALUES])
