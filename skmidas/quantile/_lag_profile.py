@@ -84,7 +84,7 @@ def fit_profile(
     places, known = np.cumsum(free) - 1, ~free
     known[list(blocks)] = False
     target = (y - held[known] @ design[known]) / scale
-    solver = QuantileSolver(*columns.shape, quantile)
+    solver = QuantileSolver(len(columns), len(y), quantile)
     grids = [block.grid() for block in blocks.values()]
     shapes = [math.nan] * len(blocks)
 

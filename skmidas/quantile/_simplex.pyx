@@ -20,9 +20,10 @@ cdef extern from "_lanes.h" nogil:
 
 ctypedef Py_ssize_t Int
 
-# A basis slot that holds no row keeps its column's coefficient at zero, as in a collinear design.
 cdef enum:
+    # A basis slot that holds no row keeps its column's coefficient at zero, if it is collinear.
     EMPTY = -1
+    BLOCK = 128
 
 cdef enum Outcome:
     OPTIMAL
@@ -249,15 +250,21 @@ cdef class QuantileSolver:
 
     cdef bint add_crossed(self) noexcept nogil:
         """Add the rows outside the working set that have changed sides."""
-        cdef Int i, m = self.m, first = self.m
+        cdef Int i, block, start, stop, count, m = self.m, first = self.m
         cdef const double* slope = self.slope
         cdef double* residual = self.residual
         for i in range(first):
             residual[self.row[i]] = self.side[i] * fabs(residual[self.row[i]])
-        for i in range(self.n):
-            if slope[i] * residual[i] < 0:
-                self.row[m] = i
-                m += 1
+        # Few blocks hold such a row, and counting them is vector code.
+        for block in range(self.n // BLOCK + 1):
+            start, count = block * BLOCK, 0
+            stop = min(start + BLOCK, self.n)
+            for i in range(start, stop):
+                count += slope[i] * residual[i] < 0
+            if count:
+                for i in range(start, stop):
+                    self.row[m] = i
+                    m += slope[i] * residual[i] < 0
         self.m = m
         self.gather(first)
         return m > first

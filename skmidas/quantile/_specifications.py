@@ -59,7 +59,7 @@ class Symmetric(Specification):
     def fit(self, y: FloatArray) -> tuple[list[float], list[bool]]:
         # q - first follows the same recursion from zero, with another constant.
         inputs, target = self._inputs(), y - self.first
-        design, solver = np.empty_like(inputs), QuantileSolver(*inputs.shape, self.quantile)
+        design, solver = np.empty_like(inputs), QuantileSolver(len(inputs), len(y), self.quantile)
 
         def loss(memory: float) -> float:
             decayed_sums(inputs, _persistence(memory), design)
