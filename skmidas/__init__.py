@@ -17,6 +17,7 @@ from skmidas.model_selection import (
     walk_forward_predict,
 )
 from skmidas.quantile import (
+    CalibratedQuantile,
     CaviarQuantile,
     DynamicQuantileForest,
     QLarchMidasQuantile,
@@ -26,6 +27,7 @@ from skmidas.stats import backtest_var, bootstrap_lr_test, diebold_mariano, pred
 from skmidas.volatility import (
     GarchMidasRegressor,
     HarRegressor,
+    LeverageHarRegressor,
     MemMidasRegressor,
     RiskMetricsRegressor,
 )
@@ -33,11 +35,13 @@ from skmidas.volatility import (
 __version__ = "0.1.0"
 
 __all__ = [
+    "CalibratedQuantile",
     "CaviarQuantile",
     "DynamicQuantileForest",
     "ExpandingWindowSplit",
     "GarchMidasRegressor",
     "HarRegressor",
+    "LeverageHarRegressor",
     "MemMidasRegressor",
     "MidasFeatures",
     "QLarchMidasQuantile",
