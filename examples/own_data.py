@@ -17,6 +17,7 @@ from skmidas import (
     ExpandingWindowSplit,
     GarchMidasRegressor,
     MidasFeatures,
+    VolatilityQuantile,
     backtest_var,
     forecast,
     summary,
@@ -24,7 +25,6 @@ from skmidas import (
 )
 from skmidas.io import read_series
 from skmidas.plotting import VarDisplay, VolatilityDisplay
-from skmidas.quantile._volatility import VolatilityQuantile
 
 MIN_DAYS = 500
 PERIODS = {"M": ("month", 12), "Q": ("quarter", 4), "Y": ("year", 2)}  # name and default K

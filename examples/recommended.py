@@ -10,8 +10,10 @@ import pandas as pd
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from skmidas import (
+    CalibratedQuantile,
     GarchMidasRegressor,
     HarRegressor,
+    LeverageHarRegressor,
     MidasFeatures,
     VolatilityQuantile,
     compare,
@@ -19,8 +21,6 @@ from skmidas import (
     summary,
 )
 from skmidas.datasets import load_sp500
-from skmidas.quantile._calibrated import CalibratedQuantile
-from skmidas.volatility._leverage import LeverageHarRegressor
 
 
 def variance_model() -> Pipeline:

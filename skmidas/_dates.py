@@ -12,6 +12,7 @@ from skmidas._typing import IntArray
 WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([ T].*)?)?")
 _FREQ = re.compile(r"1?B?([WMQYA])([SE])?(?:-([A-Z]{3}))?")
 
@@ -41,7 +42,7 @@ def as_dates(labels: Any) -> pd.DatetimeIndex | None:
 def day_numbers(dates: pd.DatetimeIndex) -> IntArray:
     """Count the days from 1970-01-01 to each local date."""
     local = dates if dates.tz is None else dates.tz_localize(None)
-    return local.to_numpy().astype("M8[D]").view(np.int64)
+    return local.asi8 // (86_400 * _PER_SECOND[local.unit])
 
 
 def format_day(day: Any) -> str:

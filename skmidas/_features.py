@@ -114,10 +114,10 @@ class Features(Table):
 
     def check_not_own_day(self, y: FloatArray) -> None:
         """Refuse a y that stands in X on its own row."""
-        if not self.named or len(y) < 5 or not np.nanstd(y):
+        if not self.named or len(y) < 5:
             return
-        for position in np.flatnonzero(np.isclose(self.values[-2], y[-2], rtol=1e-5, atol=0)):
-            if _agree(self.values[:, position], y):
+        for position in np.flatnonzero(np.abs(self.values[-2] - y[-2]) <= 1e-5 * abs(y[-2])):
+            if _agree(self.values[:, position], y) and np.nanmin(y) < np.nanmax(y):
                 raise ValueError(
                     f"y does not match X: it equals the column {self.columns[position]!r} on the "
                     "same row, so it would predict itself. y is each day's own value, not "
@@ -167,7 +167,7 @@ def _agree(a: FloatArray, b: FloatArray) -> bool:
     """Compare to float32 precision, allowing for the few seams that a splitter leaves."""
     known = np.count_nonzero(~np.isnan(a + b))
     differ = np.count_nonzero(np.abs(a - b) > 1e-5 * np.abs(b))
-    return bool(differ <= known // 200)
+    return bool(known and differ <= known // 200)
 
 
 def _proportional(a: FloatArray, b: FloatArray) -> bool:

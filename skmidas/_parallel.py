@@ -54,12 +54,11 @@ def parallel_map(
     progress: Any,
     label: str,
     sizes: Sequence[int] | None = None,
-    prefer: str | None = None,
 ) -> list[Any]:
     """Call `function(*task)` for each task; `sizes` are the tasks' shares of the bar."""
     sizes = sizes or [1] * len(tasks)
-    streams = getattr(get_active_backend(prefer=prefer)[0], "supports_return_generator", False)
-    parallel = Parallel(n_jobs, prefer=prefer, return_as="generator" if streams else "list")
+    streams = getattr(get_active_backend()[0], "supports_return_generator", False)
+    parallel = Parallel(n_jobs, return_as="generator" if streams else "list")
     results = []
     with progress_bar(progress, sum(sizes), label) as advance:
         outputs = parallel(delayed(function)(*task) for task in tasks)

@@ -1,5 +1,6 @@
 """Reading whatever users pass as X and y into one checked form."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -50,7 +51,8 @@ class Table:
 
     def to_frame(self) -> pd.DataFrame:
         """Copy the rows into a DataFrame."""
-        return pd.DataFrame(self.values.copy(order="F"), self.index, self.columns, copy=False)
+        columns = pd.Index(self.columns, dtype=object)
+        return pd.DataFrame(self.values.copy(order="F"), self.index, columns, copy=False)
 
     def check_complete(self, columns: Any = None, stop: int | None = None) -> None:
         """Refuse infinities, and NaN past a column's leading ones, in the rows before `stop`."""
@@ -62,6 +64,8 @@ class Table:
 
 def first_valid(values: FloatArray) -> int:
     """Count the leading rows that hold a NaN."""
+    if values.ndim == 1 and len(values) and not math.isnan(values[0]):
+        return 0
     missing = np.isnan(values) if values.ndim == 1 else np.isnan(values).any(axis=1)
     return len(values) if missing.all() else int(missing.argmin())
 
@@ -102,11 +106,12 @@ def move_dates_to_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def to_floats(frame: pd.DataFrame, what: str) -> FloatArray:
+def to_floats(frame: pd.DataFrame | pd.Series, what: str) -> FloatArray:
     """Convert a frame's columns to float64, or name the one that holds no numbers."""
-    dtypes = frame.dtypes.tolist()
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiub" for dtype in dtypes):
-        return frame.to_numpy(dtype=np.float64)
+    values = frame.to_numpy()
+    if values.dtype.kind in "fiub":
+        return (values[:, None] if values.ndim == 1 else values).astype(np.float64, copy=False)
+    frame = pd.DataFrame(frame)
     values = np.empty(frame.shape, order="F")
     for position, name in enumerate(frame.columns):
         column = frame.iloc[:, position]
@@ -153,7 +158,8 @@ def read_index(index: pd.Index, what: str) -> tuple[pd.Index, IntArray]:
 
 def read_table(X: Any, what: str = "X") -> Table:
     """Read a DataFrame, a Series or a 2-D array."""
-    foreign = X is not (X := to_pandas(X))
+    given, X = X, to_pandas(X)
+    foreign = X is not given
     if isinstance(X, pd.Series):
         X = X.to_frame("return" if X.name is None else X.name)
     if len(shape := getattr(X, "shape", ())) == 2:
@@ -207,10 +213,9 @@ def read_target(y: Any, rows: Table) -> FloatArray:
     y = to_pandas(y)
     dates = None
     if isinstance(y, pd.Series | pd.DataFrame):
-        frame = y.to_frame() if isinstance(y, pd.Series) else move_dates_to_index(y)
-        if frame.shape[1] != 1:
-            raise ValueError(f"y must be one column; got {listing(frame.columns)}.")
-        dates, values = as_dates(frame.index), to_floats(frame, "y")[:, 0]
+        if y.ndim == 2 and (y := move_dates_to_index(y)).shape[1] != 1:
+            raise ValueError(f"y must be one column; got {listing(y.columns)}.")
+        dates, values = as_dates(y.index), to_floats(y, "y")[:, 0]
     else:
         values = column_or_1d(y, dtype=np.float64, warn=True)
     days = None if dates is None or not len(dates) else day_numbers(dates)

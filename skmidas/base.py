@@ -101,17 +101,19 @@ class BaseForecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             target = read_target(y, features)
             if len(features) < 2:
                 raise ValueError("X has only 1 sample: a model of a series needs more rows.")
+            remember(self, features)
+            self.y_ = target
+            if np.isnan(target[-1]):
+                features, target = features.take(slice(-1)), target[:-1]
             features.check_not_own_day(target)
             self._prepare(features, target)
             start = max(self._first_row(features), first_valid(target))
-            stop = len(target) - int(np.isnan(target[-1]))
-            if start >= stop:
+            if start >= len(target):
                 raise ValueError(features.explain_no_rows())
-            self.y_, self.first_row_, self.n_obs_ = target, start, stop - start
+            self.first_row_, self.n_obs_ = start, len(target) - start
             if self.n_obs_ < _FEW_ROWS:
                 warn(f"Only {self.n_obs_} usable rows: the estimates are unreliable.")
-            remember(self, features)
-            self._fit(_head(features, stop), target[:stop], start)
+            self._fit(features, target, start)
         return self
 
     def predict(self, X: Any) -> FloatArray:
@@ -157,7 +159,7 @@ class BaseForecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         sample_weight: Any = None,
     ) -> float:
         timeline = self._recall(X)
-        target = read_target(y, Features.read(X))
+        target = read_target(y, timeline.table.take(timeline.passed))
         forecasts = self._evaluate(timeline, self._path, np.nan)
         usable = ~np.isnan(target + forecasts)
         if not usable.any():
@@ -194,13 +196,9 @@ class BaseForecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         """Give again what `_fit` was given."""
         check_is_fitted(self)
         stop = self.first_row_ + self.n_obs_
-        return _head(Features(**vars(remembered(self))), stop), self.y_[:stop], self.first_row_
+        return Features(**vars(remembered(self))).take(slice(stop)), self.y_[:stop], self.first_row_
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.regressor_tags.poor_score = True
         return tags
-
-
-def _head(features: Features, stop: int) -> Features:
-    return features if stop == len(features) else features.take(slice(stop))

@@ -15,12 +15,19 @@ from skmidas._validation import check_int
 from skmidas.features._frequency import Freq
 from skmidas.features._sources import Source
 
+
+def _mean(values: FloatArray, starts: IntArray, counts: IntArray) -> FloatArray:
+    # About the first value, so that one repeated over its days comes back exactly.
+    firsts = values[starts]
+    return firsts + np.add.reduceat(values - np.repeat(firsts, counts), starts) / counts
+
+
 # Each takes the values, and each period's first position and number of values.
 AGGREGATES: dict[str, Callable[[FloatArray, IntArray, IntArray], FloatArray]] = {
-    "mean": lambda values, starts, counts: np.add.reduceat(values, starts) / counts,
+    "mean": _mean,
     "sum": lambda values, starts, counts: np.add.reduceat(values, starts),
     "last": lambda values, starts, counts: values[starts + counts - 1],
-    "mean_square": lambda values, starts, counts: np.add.reduceat(values**2, starts) / counts,
+    "mean_square": lambda values, starts, counts: _mean(values**2, starts, counts),
 }
 _FULL_ENOUGH = 0.75
 
@@ -55,8 +62,10 @@ def number_periods(ticks: IntArray, freq: Freq, table: Table, origin: int = 0) -
 
 def find_runs(labels: IntArray) -> tuple[IntArray, IntArray]:
     """Give the first position and the length of each run of equal labels."""
-    starts = np.flatnonzero(np.diff(labels, prepend=labels[:1] - 1))
-    return starts, np.diff(starts, append=len(labels))
+    changes = np.ones(len(labels) + 1, dtype=bool)
+    changes[1:-1] = labels[1:] != labels[:-1]
+    edges = np.flatnonzero(changes)
+    return edges[:-1], edges[1:] - edges[:-1]
 
 
 class Alignment:

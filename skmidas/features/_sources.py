@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmidas._dates import as_dates, day_numbers, format_day
+from skmidas._dates import as_dates, format_day
 from skmidas._table import Table, move_dates_to_index, read_index, to_floats, to_pandas
 from skmidas._typing import FloatArray, IntArray
 from skmidas._validation import check_names
@@ -72,7 +72,7 @@ def _name_items(midas: Any, name: str | None = None) -> Iterator[tuple[str, Any]
 def _read_series(name: str, series: pd.Series, table: Table) -> Source:
     what = f"The MIDAS variable {name!r}"
     dates = as_dates(series.index)
-    values = to_floats(series.to_frame(name), "midas")[:, 0]
+    values = to_floats(series, what)[:, 0]
     if np.isnan(values).all():
         raise ValueError(f"{what} has no values.")
     if dates is None:
@@ -80,9 +80,10 @@ def _read_series(name: str, series: pd.Series, table: Table) -> Source:
             f"{what} has no dates: its index starts with {series.index[0]!r}. Convert the index "
             "with pd.to_datetime, or make the variable a column of X."
         )
-    order = np.argsort(day_numbers(dates), kind="stable")
-    _, days = read_index(dates[order], what)
-    values = values[order]
+    if not dates.is_monotonic_increasing:
+        order = dates.argsort()
+        dates, values = dates[order], values[order]
+    _, days = read_index(dates, what)
     if np.isinf(values).any():
         day = format_day(days[np.isinf(values).argmax()])
         raise ValueError(f"{what} contains infinity at {day}. Correct that value.")

@@ -138,9 +138,9 @@ class MidasFeatures(TransformerMixin, BaseEstimator):
             self.returns_ = table.columns[0] if self.returns is None else self.returns
             check_names("returns", [self.returns_], table.columns)
             sources = read_sources(self.midas, table, self.returns_)
-            if self.returns is None:
+            slow = {source.column for source in sources.values() if is_slow(source, table)}
+            if self.returns is None and self.returns_ in slow:
                 # A low-frequency column in first place is not the return.
-                slow = {s.column for s in sources.values() if is_slow(s, table)}
                 self.returns_ = next((c for c in table.columns if c not in slow), self.returns_)
                 sources = read_sources(self.midas, table, self.returns_)
             given = {

@@ -117,7 +117,6 @@ def bootstrap_lr_test(
             progress=progress,
             label="Bootstrap",
             sizes=[len(batch) for batch in batches],
-            prefer="threads",
         )
     )
     sound = replicates[~np.isnan(replicates)]

@@ -71,7 +71,7 @@ def predictive_regression(
     x = previous[usable][starts]
     if len(x) < 3 or x.min() == x.max():
         raise ValueError(
-            f"{name!r} must vary over at least 3 periods; it has {len(x)} in common with the returns."
+            f"{name!r} must vary over at least 3 periods of the returns; it has {len(x)}."
         )
     sums = np.add.reduceat(squares[usable], starts)
     if not sums.all():

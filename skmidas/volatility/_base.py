@@ -101,6 +101,19 @@ def find_realized(realized: str | None, features: Features, y: FloatArray) -> st
     )
 
 
+def check_returns_beside(realized: str, features: Features, otherwise: str) -> None:
+    """Check that X has returns as well as the measure."""
+    if not features.named:
+        return
+    if features.return_name == realized:
+        raise ValueError(
+            f"This model needs a column of returns, but the first column of X is the measure, "
+            f"{realized!r}. Put the returns first or name them in MidasFeatures(returns=...), "
+            f"or {otherwise}."
+        )
+    features.check_returns()
+
+
 def read_realized(features: Features, column: str) -> FloatArray:
     """Give yesterday's measure; an unnamed array has only a signed value, whose size it is."""
     lagged = features.yesterday(column)

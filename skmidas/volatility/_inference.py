@@ -36,7 +36,10 @@ def sandwich_errors(
     touched = [walls[name] for name in bound if name in walls]
     short = np.isin(moving, [ALPHA, GAMMA, BETA])
     if touched and short.any():
-        along = null_space(np.array(touched) @ directions[short, ALPHA : BETA + 1].T).T @ directions[short]
+        along = (
+            null_space(np.array(touched) @ directions[short, ALPHA : BETA + 1].T).T
+            @ directions[short]
+        )
         directions = np.concatenate([along, directions[~short]])
     if not len(directions):
         return np.zeros(len(params))

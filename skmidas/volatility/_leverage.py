@@ -11,7 +11,12 @@ from skmidas._dates import weekdays
 from skmidas._features import Features
 from skmidas._typing import FloatArray, IntArray
 from skmidas._validation import MAX_LAGS, check_cells, check_float, check_int, check_option, warn
-from skmidas.volatility._base import BaseVolatility, find_realized, read_realized
+from skmidas.volatility._base import (
+    BaseVolatility,
+    check_returns_beside,
+    find_realized,
+    read_realized,
+)
 from skmidas.volatility._signals import combine, day_before, fit_ridge, running_mean, trend_signals
 
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -92,14 +97,7 @@ class LeverageHarRegressor(BaseVolatility):
         if self.calendar not in ("auto", False) and not features.dated:
             raise ValueError("calendar=True needs dates: index X by them, or pass calendar=False.")
         self.target_, self.realized_ = "proxy", find_realized(self.realized, features, y)
-        if features.named:
-            if features.return_name == self.realized_:
-                raise ValueError(
-                    f"This model needs a column of returns, but the first column of X is the "
-                    f"measure, {self.realized_!r}. Put the returns first or name them in "
-                    "MidasFeatures(returns=...), or use HarRegressor."
-                )
-            features.check_returns()
+        check_returns_beside(self.realized_, features, "use HarRegressor")
 
     def _first_row(self, features: Features) -> int:
         return features.first_complete([features.return_name, self.realized_], midas=False)

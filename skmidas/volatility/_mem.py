@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 
 from skmidas._features import Features
 from skmidas._typing import FloatArray
-from skmidas.volatility._base import find_realized, read_realized
+from skmidas.volatility._base import check_returns_beside, find_realized, read_realized
 from skmidas.volatility._multiplicative import BaseMultiplicative
 from skmidas.volatility._specification import Inputs, Specification
 
@@ -93,14 +93,8 @@ class MemMidasRegressor(BaseMultiplicative):
     def _prepare(self, features: Features, y: FloatArray) -> None:
         self._prepare_options(features)
         self.target_, self.realized_ = "proxy", find_realized(self.realized, features, y)
-        if self.asymmetric and features.named:
-            if features.return_name == self.realized_:
-                raise ValueError(
-                    f"asymmetric=True needs a column of returns, but the first column of X is the "
-                    f"measure, {self.realized_!r}. Put the returns first or name them in "
-                    "MidasFeatures(returns=...), or pass asymmetric=False."
-                )
-            features.check_returns()
+        if self.asymmetric:
+            check_returns_beside(self.realized_, features, "pass asymmetric=False")
 
     def _daily_columns(self, features: Features) -> list[str]:
         return [self.realized_, *[features.return_name] * self.options_["asymmetric"]]

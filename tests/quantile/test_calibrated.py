@@ -8,8 +8,7 @@ from sklearn.linear_model import QuantileRegressor
 from sklearn.metrics import mean_pinball_loss
 from sklearn.pipeline import make_pipeline
 
-from skmidas import GarchMidasRegressor, MidasFeatures, expected_shortfall
-from skmidas.quantile._calibrated import CalibratedQuantile
+from skmidas import CalibratedQuantile, GarchMidasRegressor, MidasFeatures, expected_shortfall
 
 
 def fit(y, *arguments, **options):

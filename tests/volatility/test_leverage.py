@@ -5,8 +5,7 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import GammaRegressor
 from sklearn.pipeline import make_pipeline
 
-from skmidas import MidasFeatures, forecast
-from skmidas.volatility._leverage import LeverageHarRegressor
+from skmidas import LeverageHarRegressor, MidasFeatures, forecast
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,23 @@
+"""GARCH-MIDAS on the S&P 500, searched over K, with its parameters and tomorrow's volatility."""
+
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+from skmidas import ExpandingWindowSplit, GarchMidasRegressor, MidasFeatures, forecast, summary
+from skmidas.datasets import load_sp500
+
+data = load_sp500()
+X, y = data.daily[["return"]], data.daily["return"]
+
+# Daily returns, and the monthly change in the credit spread.
+model = make_pipeline(MidasFeatures(data.monthly["dspread"]), GarchMidasRegressor(dist="t"))
+grid = {"midasfeatures__K": [6, 12, 24]}
+search = GridSearchCV(model, grid, cv=ExpandingWindowSplit(test_size=250)).fit(X, y)
+
+print("Out-of-sample QLIKE over the last five years (lower is better)")
+for K, score in zip(grid["midasfeatures__K"], search.cv_results_["mean_test_score"], strict=True):
+    print(f"  K={K:<3} {-score:.4f}")
+print(f"\n{summary(search)}\n")
+
+variance = forecast(search).iloc[0]
+print(f"Tomorrow's volatility: {variance**0.5:.2f}% a day, {(252 * variance) ** 0.5:.1f}% a year")

@@ -1,0 +1,79 @@
+"""The compiled likelihood against its plain twin, and its gradient against finite differences."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import integrate
+
+from skmidas import GarchMidasRegressor, MidasFeatures
+from skmidas.volatility._distributions import innovations
+from skmidas.volatility._problem import Problem
+from skmidas.volatility._specification import Specification
+from tests.estimators import simulate
+from tests.volatility import twin
+
+X, MACRO = simulate(600)
+X = X.assign(size=X["return"].abs())
+MIDAS = {"macro": MACRO, "week": "return"}
+FEATURES = MidasFeatures(MIDAS, {"macro": 6, "week": 4}, freq={"week": "W"}).fit_transform(X)[30:]
+Y = X["return"][30:]
+RANGES = {
+    **{"mu": (-0.1, 0.1), "alpha": (0.02, 0.1), "gamma": (-0.02, 0.1), "beta": (0, 0.8)},
+    **{"m": (-2, 0), "theta": (-0.5, 0.5), "z": (0, 0.01), "nu": (2.5, 50), "skew": (-0.5, 0.5)},
+}
+SHAPES = {"beta": {"w1": (1, 4), "w2": (1, 20)}, "almon": {"w1": (-1, 1), "w2": (-0.5, 0)}}
+options = st.fixed_dictionaries(
+    {
+        "asymmetric": st.booleans(),
+        "double_asymmetric": st.booleans(),
+        "exog": st.sampled_from([(), ("rv",), ("rv", "size")]),
+        "weights": st.sampled_from(["beta", "almon"]),
+        "hump": st.booleans(),
+        "dist": st.sampled_from(["normal", "t", "skewt"]),
+        "mean": st.sampled_from(["zero", "constant"]),
+    }
+)
+
+
+@settings(max_examples=80)
+@given(
+    options=options,
+    K=st.sampled_from([{}, {"macro": 6}, {"macro": 6, "week": 4}]),
+    center=st.booleans(),
+    seed=st.integers(0, 1000),
+)
+def test_every_combination_of_options(options, K, center, seed):
+    rng, spec = np.random.default_rng(seed), Specification(K, **options)
+    ranges = RANGES | SHAPES[spec.weights]
+    params = {name: rng.uniform(*ranges[name.split("[")[0].split("_")[0]]) for name in spec.bounds}
+    model = GarchMidasRegressor({"macro": 0, "week": 0} | K, center_exog=center, **options)
+    model.set_params(fixed=params).fit(FEATURES, Y)
+    h = twin.variance(FEATURES, params, spec.weights, center)
+    assert_allclose(model.predict(FEATURES), h, rtol=1e-11)
+    assert_allclose(model.loglik_, twin.loglik(Y, h, params), rtol=1e-11)
+
+    problem = Problem(spec, model._inputs(*model._training()[::2]), Y.to_numpy(), held={})
+    point, free = problem.to_point(params), problem.free
+    assert problem.to_params(point) == pytest.approx(params)
+    loglik, gradient = problem.likelihood(point[None], free)
+    assert_allclose(problem.in_data_units(loglik[0]), model.loglik_, rtol=1e-11)
+    steps = 1e-6 * np.eye(len(point))[free]
+    above, below = (problem.likelihood(point + s, free)[0] for s in (steps, -steps))
+    assert_allclose(gradient[0], (above - below) / 2e-6, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("params", [{}, {"nu": 5}, {"nu": 4, "skew": -0.4}, {"nu": 9, "skew": 0.7}])
+@pytest.mark.parametrize("p", [0.01, 0.3, 0.6, 0.95])
+def test_distributions_agree_with_arch(params, p):
+    ours, (theirs, shape) = (
+        innovations(params.get("nu"), params.get("skew")),
+        twin.distribution(params),
+    )
+    z = np.linspace(-6, 6, 25)
+    assert_allclose(ours.logpdf(z), theirs.loglikelihood(shape, z, np.ones(25), individual=True))
+    assert ours.quantile(p) == pytest.approx(theirs.ppf(p, shape))
+    low, high = (0, p) if p <= 0.5 else (p, 1)
+    area = integrate.quad(lambda u: float(theirs.ppf(u, shape)), low, high)[0]
+    assert ours.tail_mean(p) == pytest.approx(area / (high - low), rel=1e-6)
