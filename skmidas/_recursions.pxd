@@ -19,6 +19,7 @@ cdef struct Sample:
     const double* current
     const double* shocks
     const double* exog
+    const unsigned char* z_per_level
     const double* lags
     const double* basis
     const Py_ssize_t* periods
@@ -36,6 +37,7 @@ cdef struct Evaluation:
     lanes* gradient
     lanes* information
     # Scratch.
+    lanes* z
     lanes* weights
     lanes* log_tau_slope
     lanes* carried

@@ -35,6 +35,7 @@ class Likelihood:
         current: FloatArray,
         shocks: FloatArray,
         exog: FloatArray,
+        z_per_level: IntArray,
         periods: IntArray,
         lags: FloatArray,
         terms: IntArray,
@@ -42,6 +43,7 @@ class Likelihood:
         dist: str,
     ) -> None: ...
     def __call__(self, points: FloatArray, free: IntArray) -> tuple[FloatArray, FloatArray]: ...
+
 def decayed_sums(inputs: FloatArray, decay: float, out: FloatArray) -> None: ...
 def adaptive_quantiles(
     yesterday: FloatArray,

@@ -78,6 +78,9 @@ cdef class Likelihood:
     `exog[t]` then enter the next row's g. Period p spans the rows from `periods[p]` up to
     `periods[p + 1]`, and its MIDAS lags are `lags[p]`, of which term j owns the columns from
     `terms[j]` up to `terms[j + 1]`. A term's log weights are `sinh(shape) @ basis`.
+
+    Where `z_per_level` is set, a point holds `z exp(level)` in place of z. The data pin that
+    product far better than either factor, which straightens the ridge that a search follows.
     """
 
     def __init__(
@@ -85,6 +88,7 @@ cdef class Likelihood:
         const double[::1] current,
         const double[::1] shocks,
         const double[:, ::1] exog,
+        const unsigned char[::1] z_per_level,
         const Py_ssize_t[::1] periods,
         const double[:, ::1] lags,
         const Py_ssize_t[::1] terms,
@@ -96,6 +100,7 @@ cdef class Likelihood:
         s.n_terms, s.n_lags = terms.shape[0] - 1, lags.shape[1]
         if not (
             shocks.shape[0] == exog.shape[0] == s.n_rows
+            and z_per_level.shape[0] == s.n_exog
             and periods.shape[0] == s.n_periods + 1
             and periods[s.n_periods] == s.n_rows
             and terms[s.n_terms] == basis.shape[1] == s.n_lags
@@ -105,7 +110,8 @@ cdef class Likelihood:
         s.dist = DISTRIBUTIONS.index(dist)
         s.current, s.shocks, s.exog = &current[0], &shocks[0], &exog[0, 0]
         s.periods, s.lags, s.terms, s.basis = &periods[0], &lags[0, 0], &terms[0], &basis[0, 0]
-        self.arrays = current, shocks, exog, periods, lags, terms, basis
+        s.z_per_level = &z_per_level[0]
+        self.arrays = current, shocks, exog, z_per_level, periods, lags, terms, basis
 
     def __call__(self, const double[:, ::1] points, const Py_ssize_t[::1] free):
         """Give each point's log-likelihood, and its gradient in the free parameters."""
@@ -133,10 +139,10 @@ cdef class Likelihood:
     cdef object allocate(self, Evaluation* e, const Py_ssize_t[::1] free):
         """Point an evaluation at new memory, which lives as long as the object returned."""
         cdef Py_ssize_t i, p = self.sample.n_params
-        cdef double[::1] memory = np.zeros(LANES * (2 + p * (p + 7) + 3 * self.sample.n_lags))
+        cdef double[::1] memory = np.zeros(LANES * (2 + p * (p + 8) + 3 * self.sample.n_lags))
         e.x = <lanes*>((<size_t>&memory[0] + 31) & ~<size_t>31)
         e.gradient, e.log_tau_slope, e.carried = e.x + p, e.x + 2 * p, e.x + 3 * p
-        e.direction, e.loglik = e.x + 4 * p, e.x + 7 * p
+        e.direction, e.z, e.loglik = e.x + 4 * p, e.x + 7 * p, e.x + 8 * p
         e.slow, e.varies = <Py_ssize_t*>(e.x + 5 * p), <char*>(e.x + 6 * p)
         e.information = e.loglik + 1
         e.weights = e.information + p * p
@@ -153,16 +159,24 @@ cdef void _evaluate "skmidas_evaluate"(void* sample, void* evaluation) noexcept 
     # Constant arguments, so that the compiler makes a loop with no branch for the usual cases.
     cdef Sample* s = <Sample*>sample
     cdef Evaluation* e = <Evaluation*>evaluation
-    cdef bint extras = s.n_exog > 0 or e.varies[MU]
-    if s.dist == NORMAL and not extras:
-        _sweep(s, e, NORMAL, False)
-    elif s.dist == STUDENT and not extras:
-        _sweep(s, e, STUDENT, False)
+    cdef Py_ssize_t n_exog = s.n_exog
+    while n_exog and not _is_used(e, FIRST_Z + n_exog - 1):
+        n_exog -= 1
+    if s.dist == SKEWED or n_exog > 1 or e.varies[MU]:
+        _sweep(s, e, s.dist, n_exog, True)
+    elif s.dist == NORMAL and n_exog:
+        _sweep(s, e, NORMAL, 1, False)
+    elif s.dist == NORMAL:
+        _sweep(s, e, NORMAL, 0, False)
+    elif n_exog:
+        _sweep(s, e, STUDENT, 1, False)
     else:
-        _sweep(s, e, s.dist, True)
+        _sweep(s, e, STUDENT, 0, False)
 
 
-cdef inline void _sweep(Sample* s, Evaluation* e, int dist, bint extras) noexcept nogil:
+cdef inline void _sweep(
+    Sample* s, Evaluation* e, int dist, Py_ssize_t n_exog, bint with_mean
+) noexcept nogil:
     """Pass once over the rows.
 
     Within a period, the derivative of g in any long-run parameter is `decay * carried - echo *
@@ -175,6 +189,11 @@ cdef inline void _sweep(Sample* s, Evaluation* e, int dist, bint extras) noexcep
     cdef lanes* x = e.x
     cdef lanes* gradient = e.gradient
     cdef lanes* carried = e.carried
+    cdef lanes* z = e.z
+    cdef const double* current = s.current
+    cdef const double* shocks = s.shocks
+    cdef const double* exog = s.exog
+    cdef Py_ssize_t width = s.n_exog
     cdef lanes zero = splat(0), one = splat(1)
     cdef lanes mu = x[MU], alpha = x[ALPHA], gamma = x[GAMMA], beta = x[BETA]
     cdef lanes omega = one - alpha - beta - 0.5 * gamma
@@ -184,7 +203,7 @@ cdef inline void _sweep(Sample* s, Evaluation* e, int dist, bint extras) noexcep
     cdef lanes ratio, pull, slope, score, side, tilted, infeasible = zero
     cdef lanes sum_log_h = zero, product = one, sum_log_tail = zero, tail = one
     cdef lanes sum_ratio = zero, sum_pull = zero, sum_pull_z = zero, sum_pull_side = zero
-    cdef lanes sum_precision = zero
+    cdef lanes sum_precision = zero, per_level = one / lanes_exp(x[LEVEL])
     cdef Density d
 
     _set_density(&d, x, dist)
@@ -198,6 +217,9 @@ cdef inline void _sweep(Sample* s, Evaluation* e, int dist, bint extras) noexcep
         e.information[i] = zero
     e.log_tau_slope[LEVEL] = one
     e.direction[INV_NU] = d.nu_direction
+
+    for j in range(n_exog):
+        z[j] = x[FIRST_Z + j] * per_level if s.z_per_level[j] else x[FIRST_Z + j]
 
     log_tau = x[LEVEL]
     for p in range(s.n_periods):
@@ -217,12 +239,13 @@ cdef inline void _sweep(Sample* s, Evaluation* e, int dist, bint extras) noexcep
                 e.direction[GAMMA] = dg_gamma * inv_g
                 e.direction[BETA] = dg_beta * inv_g
                 e.direction[MU] = carried[MU] * inv_g
-                for j in range(FIRST_Z, FIRST_Z + s.n_exog):
+                for j in range(FIRST_Z, FIRST_Z + n_exog):
                     e.direction[j] = carried[j] * inv_g
                 for i in range(n_slow):
                     j = e.slow[i]
                     slope = e.log_tau_slope[j]
                     e.direction[j] = slope + (decay * carried[j] - echo * slope) * inv_g
+                _chain_z(s, e, e.direction, n_exog, &per_level)
                 sum_precision += precision * inv_g * <double>(stop - row)
                 _add_outer(e, stop - row)
 
@@ -230,7 +253,7 @@ cdef inline void _sweep(Sample* s, Evaluation* e, int dist, bint extras) noexcep
                 # The row's density; `score` is its derivative in log h.
                 inv_g = one / g
                 inv_h = inv_g * precision
-                error = s.current[t] - mu
+                error = current[t] - mu
                 product *= g
                 if dist == SKEWED:
                     inv_sd = lanes_sqrt(inv_h)
@@ -264,7 +287,7 @@ cdef inline void _sweep(Sample* s, Evaluation* e, int dist, bint extras) noexcep
                 by_decay += slope * decay
 
                 # The next row's g, and its derivatives.
-                error = s.shocks[t] - mu
+                error = shocks[t] - mu
                 square = error * error * precision
                 downside = if_negative(error, square)
                 impact = alpha * square + gamma * downside
@@ -273,16 +296,16 @@ cdef inline void _sweep(Sample* s, Evaluation* e, int dist, bint extras) noexcep
                 dg_beta = beta * dg_beta + (g - one)
                 echo = beta * echo + impact
                 decay *= beta
-                if extras:
-                    infeasible += if_negative(g, one)
+                if with_mean:
                     gradient[MU] += pull + slope * carried[MU]
                     side = alpha + if_negative(error, gamma)
                     carried[MU] = beta * carried[MU] - 2.0 * side * error * precision
-                    for j in range(s.n_exog):
-                        i = FIRST_Z + j
-                        gradient[i] += slope * carried[i]
-                        carried[i] = beta * carried[i] + s.exog[t * s.n_exog + j]
-                        impact += x[i] * s.exog[t * s.n_exog + j]
+                if n_exog:
+                    infeasible += if_negative(g, one)
+                for j in range(n_exog):
+                    gradient[FIRST_Z + j] += slope * carried[FIRST_Z + j]
+                    carried[FIRST_Z + j] = beta * carried[FIRST_Z + j] + exog[t * width + j]
+                    impact += z[j] * exog[t * width + j]
                 g = beta * g + (omega + impact)
             row = stop
 
@@ -302,6 +325,7 @@ cdef inline void _sweep(Sample* s, Evaluation* e, int dist, bint extras) noexcep
 
     cdef lanes n = splat(<double>s.n_rows)
     gradient[ALPHA], gradient[GAMMA], gradient[BETA] = by_alpha, by_gamma, by_beta
+    _chain_z(s, e, gradient, n_exog, &per_level)
     if dist == NORMAL:
         e.loglik[0] = n * d.constant - 0.5 * (sum_log_h + sum_ratio)
     else:
@@ -329,6 +353,17 @@ cdef inline void _sweep(Sample* s, Evaluation* e, int dist, bint extras) noexcep
                 e.information[j] += 0.5 * n
 
 
+cdef inline void _chain_z(
+    Sample* s, Evaluation* e, lanes* slopes, Py_ssize_t n_exog, lanes* per_level
+) noexcept nogil:
+    """Turn derivatives in z and the level into derivatives in `z exp(level)` and the level."""
+    cdef Py_ssize_t j
+    for j in range(n_exog):
+        if s.z_per_level[j]:
+            slopes[LEVEL] -= e.z[j] * slopes[FIRST_Z + j]
+            slopes[FIRST_Z + j] *= per_level[0]
+
+
 cdef inline bint _is_extreme(lanes* value) noexcept nogil:
     cdef lanes outside = if_negative(value[0] - 1e-40, splat(1))
     outside += if_negative(1e40 - value[0], splat(1))
@@ -351,12 +386,12 @@ cdef inline void _add_outer(Evaluation* e, double count) noexcept nogil:
             information[i * n + j] += weighted * direction[free[j]]
 
 
-cdef inline bint _is_used(Evaluation* e, Py_ssize_t theta) noexcept nogil:
+cdef inline bint _is_used(Evaluation* e, Py_ssize_t coefficient) noexcept nogil:
     cdef int lane
     for lane in range(LANES):
-        if (<double*>&e.x[theta])[lane] != 0:
+        if (<double*>&e.x[coefficient])[lane] != 0:
             return True
-    return e.varies[theta]
+    return e.varies[coefficient]
 
 
 cdef inline bint _set_weights(Sample* s, Evaluation* e) noexcept nogil:

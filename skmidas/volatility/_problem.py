@@ -43,7 +43,7 @@ class Problem:
         self.first_term = FIRST_Z + len(spec.exog)
         size = self.first_term + 3 * len(self.terms)
 
-        # A named value is `units[slot]` times the point's, but for nu, m and the shapes.
+        # A named value is `units[slot]` times the point's, but for nu, m, z and the shapes.
         self.slots = {name: _SLOTS[name] for name in spec.bounds if name in _SLOTS} | {"m": LEVEL}
         self.units, self.centers = np.ones(size), np.zeros(size)
         self.units[MU] = self.scale
@@ -61,8 +61,10 @@ class Problem:
         shocks = np.zeros(len(y))
         np.divide(inputs.shocks[1:], self.scale, out=shocks[:-1])
         offsets = np.cumsum([0, *(term.K for term in self.terms)], dtype=np.intp)
+        per_level = np.array([f"z[{name}]" not in held for name in spec.exog], dtype=np.uint8)
+        self.per_level = (FIRST_Z + np.flatnonzero(per_level)).tolist()
         self.likelihood = Likelihood(
-            y / self.scale, shocks, exog, periods, lags, offsets, basis, spec.dist
+            y / self.scale, shocks, exog, per_level, periods, lags, offsets, basis, spec.dist
         )
 
         self.free = np.array(sorted(self.slots[n] for n in spec.bounds if n not in held), np.intp)
@@ -124,6 +126,7 @@ class Problem:
         for name, value in params.items():
             point[self.slots[name]] = self._inward(name, value)
         point[LEVEL] += self.centers @ point
+        point[self.per_level] *= math.exp(point[LEVEL])
         return point
 
     def to_params(self, point: FloatArray) -> dict[str, float]:
@@ -136,6 +139,8 @@ class Problem:
                 value = 1 / value
             elif slot == LEVEL:
                 value += 2 * math.log(self.scale) - self.centers @ point
+            elif slot in self.per_level:
+                value *= np.exp(-point[LEVEL])
             elif self._is_shape(slot):
                 value = FLAT[self.spec.weights] + math.sinh(point[slot]) * self.units[slot]
             if point[slot] in self.limits[:2, slot]:
