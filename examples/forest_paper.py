@@ -6,7 +6,6 @@ models and a static forest, each fitted on earlier days alone. It needs forest_c
 """
 
 import argparse
-import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -66,8 +65,6 @@ def main() -> None:
     args = parser.parse_args()
     n_trees, every, static_every = (20, 250, 250) if args.quick else (100, 1, args.static_every)
 
-    # The exchange closed for two days in October 2012, so that gap is indeed a holiday.
-    warnings.filterwarnings("ignore", "The gap from the last training row, 2012-10-26")
     features, y = load(args.folder)
     trees = {"n_estimators": n_trees, "min_samples_leaf": 20, "max_features": 1 / 3}
     forest = DynamicQuantileForest(

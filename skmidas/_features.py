@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -107,6 +108,13 @@ class Features(Table):
                     f"periods are available by {self.label(-1)}. Lower K or pass more history."
                 )
         return f"None of the {len(self)} rows ({self.span()}) has y and all its lags: pass more."
+
+    def warn_of_twins(self, variables: Iterable[str], start: int) -> None:
+        """Warn of MIDAS variables that vary, and are the same as another."""
+        for a, b in combinations(variables, 2):
+            first, second = (self.values[start:, self.blocks[name][0]] for name in (a, b))
+            if np.array_equal(first, second) and np.ptp(first):
+                warn(f"The MIDAS variables {a!r} and {b!r} are identical: drop one.")
 
     def is_lag_of(self, column: str, y: FloatArray) -> bool:
         """Tell whether a raw column's lag is y a day later."""

@@ -114,9 +114,7 @@ def summarise(estimator: BaseForecaster) -> Summary:
 
 def _estimates(estimator: Any) -> pd.DataFrame:
     params, errors = estimator.params_, estimator.std_errors_
-    fixed = getattr(estimator, "fixed", None)
-    held = getattr(estimator, "held_", {} if fixed is None else fixed)
-    bound = getattr(estimator, "on_bound_", [])
+    held, bound = getattr(estimator, "held_", []), getattr(estimator, "on_bound_", [])
     z = params / errors.where(errors > 0)
     return pd.DataFrame(
         {

@@ -186,14 +186,17 @@ def read_table(X: Any, what: str = "X") -> Table:
 
 
 def read_column(values: Any, what: str) -> Table:
-    """Read one series, given as a list, an array, a Series or a one-column DataFrame."""
+    """Read one series; only pandas' labels or a date column place its rows."""
+    labelled = isinstance(values, pd.Series | pd.DataFrame)
     values = to_pandas(values)
-    if not isinstance(values, pd.Series | pd.DataFrame):
-        values = column_or_1d(values, dtype=np.float64)[:, None]
-    table = read_table(values, what)
+    if np.ndim(values) not in (1, 2):
+        raise TypeError(f"{what} must hold one value for each day; got {type(values).__name__}.")
+    table = read_table(pd.DataFrame(values), what)
     if len(table.columns) != 1:
         raise ValueError(f"{what} must be one column; got {listing(table.columns)}.")
-    return table
+    if len(bad := np.flatnonzero(np.isinf(table.values))):
+        raise ValueError(f"{what} contains infinity at {table.label(bad[0])}. Correct that value.")
+    return replace(table, indexed=labelled or table.dated)
 
 
 def check_finite_array(table: Table, advice: str, stop: int | None = None) -> None:

@@ -2,9 +2,11 @@
 
 import inspect
 import math
+import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,13 +16,27 @@ MAX_CELLS = 200_000_000
 MAX_LAGS = 2_000
 MAX_HORIZON = 10_000
 
+_muted: ContextVar[tuple[str, ...]] = ContextVar("muted", default=())
+
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line of the user's code that led here."""
+    if any(re.match(pattern, message) for pattern in _muted.get()):
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(("skmidas.", "sklearn.")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def muted(pattern: str) -> Iterator[None]:
+    """Hold back our warnings that start with a pattern; unlike a filter, in this thread alone."""
+    token = _muted.set((*_muted.get(), pattern))
+    try:
+        yield
+    finally:
+        _muted.reset(token)
 
 
 def listing(names: Iterable[Any]) -> str:

@@ -1,5 +1,6 @@
 """Looking at a fitted model. Each function takes an estimator, a Pipeline or a fitted search."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -62,26 +63,9 @@ def forecast(model: Any, X: Any = None, *, horizon: int = 1) -> pd.Series:
         )
     if horizon > 1 and not isinstance(last, BaseVolatility):
         raise ValueError(f"{type(last).__name__} forecasts one day ahead: use horizon=1.")
-    check_is_fitted(steps[position])
-    if X is None:
-        today = remembered(steps[position])
-        known = today
-    else:
-        X = transform(steps[:position], X)
-        today, known = read_table(X), steps[position]._recall(X).table
-    days = _days_after(today, known, horizon)
-    rows = today.to_frame()
-    if not np.isnan(today.values[-1]).all():
-        rows = rows.reindex(rows.index.append(days[:1]))
-    if not today.named:
-        rows.columns = range(rows.shape[1])
-    if not today.indexed:
-        # Let the transformer place them, as it does any undated rows.
-        rows = (
-            rows.to_numpy()
-            if not today.named
-            else rows.set_axis(known.ticks[-1] + 1 - len(today) + np.arange(len(rows)))
-        )
+    days, rows = _add_tomorrow(
+        steps[position], None if X is None else transform(steps[:position], X), horizon
+    )
     features = transform(steps[position:], rows)
 
     if not isinstance(last, BaseForecaster):
@@ -92,6 +76,23 @@ def forecast(model: Any, X: Any = None, *, horizon: int = 1) -> pd.Series:
     if isinstance(last, BaseVolatility):
         return pd.Series(last._term_structure(series, start, horizon), days, name="variance")
     return pd.Series(last._path(series, start)[-1:], days, name="quantile")
+
+
+def _add_tomorrow(
+    transformer: MidasFeatures, X: Any, horizon: int
+) -> tuple[pd.Index, pd.DataFrame]:
+    """Give the days to forecast, and X with a row of NaN for the first of them."""
+    check_is_fitted(transformer)
+    today = known = remembered(transformer)
+    if X is not None:
+        timeline = transformer._recall(X)
+        today, known = replace(read_table(X), index=timeline.index), timeline.table
+    days, rows = _days_after(today, known, horizon), today.to_frame()
+    if not today.named:
+        rows.columns = range(rows.shape[1])
+    if not np.isnan(today.values[-1]).all():
+        rows = rows.reindex(rows.index.append(days[:1]))
+    return days, rows
 
 
 def _days_after(today: Table, known: Table, count: int) -> pd.Index:

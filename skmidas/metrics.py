@@ -23,8 +23,8 @@ def _read_pair(y: Any, forecasts: Any) -> tuple[FloatArray, Table]:
     values = read_target(y, rows)
     known = ~np.isnan(values)
     rows = rows.take(known)
-    if len(bad := np.flatnonzero(~np.isfinite(rows.values))):
-        raise ValueError(f"The forecast is NaN or infinite at {rows.label(bad[0])}.")
+    if len(bad := np.flatnonzero(np.isnan(rows.values))):
+        raise ValueError(f"The forecast contains NaN at {rows.label(bad[0])}.")
     return values[known], rows
 
 

@@ -271,6 +271,7 @@ from sklearn.pipeline import make_pipeline
 
 returns = make_garch_midas(200_000, random_state=0).daily["return"]
 model = make_pipeline(MidasFeatures(K=0), GarchMidasRegressor()).fit(returns[:500], returns[:500])
+fit = lambda estimator: make_pipeline(MidasFeatures(K=0), estimator).fit(returns, returns)
 million = make_garch_midas(1_000_000, random_state=0)
 with open("/proc/self/statm") as file:
     in_use = int(file.read().split()[0]) * resource.getpagesize()
@@ -283,9 +284,9 @@ for message, call in [
     ("2,000", lambda: MidasFeatures(K=2001).fit(returns)),
     ("2,000", lambda: MidasFeatures(lags=10**9).fit(returns)),
     ("2,000", lambda: beta_weights(10**10)),
-    ("2,000", lambda: make_pipeline(model[0], HarRegressor((1, 2001))).fit(returns, returns**2)),
-    ("2,000", lambda: make_pipeline(model[0], QLarchMidasQuantile(q=2001)).fit(returns, returns)),
-    ("200 million", lambda: make_pipeline(model[0], QLarchMidasQuantile(q=1500)).fit(returns, returns)),
+    ("2,000", lambda: fit(HarRegressor((1, 2001)))),
+    ("2,000", lambda: fit(QLarchMidasQuantile(q=2001))),
+    ("200 million", lambda: fit(QLarchMidasQuantile(q=1500))),
     ("10,000", lambda: forecast(model, horizon=10**10)),
     ("10,000", lambda: model.predict(returns, horizon=10_001)),
 ]:

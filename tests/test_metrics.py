@@ -23,7 +23,7 @@ def test_losses_agree_with_scikit_learn():
     [
         (X["return"], H, "returns=True"),
         (V, -H, "not positive at 2000-01-03"),
-        (V, H.shift(), "NaN or infinite at 2000-01-03"),
+        (V, H.shift(), "NaN at 2000-01-03"),
         (V[1:], H[:-1], "different dates"),
     ],
 )

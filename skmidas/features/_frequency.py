@@ -7,7 +7,7 @@ import numpy as np
 
 from skmidas._dates import WEEKDAYS, parse_freq, period_numbers, weekdays
 from skmidas._typing import FloatArray, IntArray
-from skmidas._validation import check_int
+from skmidas._validation import check_int, warn
 
 Freq = str | int
 ROWS_PER_MONTH = 22
@@ -79,4 +79,19 @@ def check_not_finer(name: str, days: IntArray, freq: Freq) -> None:
             f"The values of {name!r} are about {step:.0f} days apart, so with freq={freq!r} "
             "they could be used before their own period ends. Use the variable's own "
             "frequency, or a longer one."
+        )
+
+
+def warn_if_cut(name: str, ticks: IntArray, values: FloatArray, freq: Freq, dated: bool) -> None:
+    """Warn if periods cut through a repeated value, whose first days then tell its last."""
+    if dated:
+        own = repeated_over(ticks, values)
+        cut = own is not None and (isinstance(freq, int) or _DAYS_IN[freq[0]] < _DAYS_IN[own[0]])
+    else:
+        changes = np.flatnonzero(values[1:] != values[:-1])
+        cut = 1 < len(changes) < len(values) / 4 and any(np.diff(changes) % int(freq))
+    if cut:
+        warn(
+            f"{name!r} repeats each value over many days, and periods of freq={freq!r} cut through "
+            "them, which leaks a value before its own period ends. Use dates, and no freq."
         )

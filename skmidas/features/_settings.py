@@ -16,6 +16,7 @@ from skmidas.features._frequency import (
     constant_within,
     infer_freq,
     repeated_over,
+    warn_if_cut,
 )
 from skmidas.features._sources import Source
 from skmidas.features._weights import beta_weights
@@ -46,6 +47,7 @@ def resolve_variable(
     aggregate = aggregate or "mean"
     if source.squared and aggregate == "mean_square":
         aggregate = "mean"
+    inferred = freq is None and table.dated
     if freq is not None:
         freq = check_freq(freq)
     elif not table.dated:
@@ -60,6 +62,8 @@ def resolve_variable(
     periods = number_periods(source.ticks, freq, table)
     single = not source.squared and constant_within(source.values, periods)
     late = check_publication_lag(publication_lag, table.dated)
+    if K and not source.squared and not inferred:
+        warn_if_cut(name, source.ticks, source.values, freq, table.dated)
     if K and source.column is None:
         check_not_finer(name, source.ticks, freq)
         first = number_periods(table.ticks[:1] - late[1], freq, table)[0] - late[0]

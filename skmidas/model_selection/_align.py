@@ -8,23 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmidas._table import Table, check_no_holes, read_table, to_pandas
+from skmidas._table import Table, check_no_holes, read_column, read_table, to_pandas
 from skmidas._typing import FloatArray
-from skmidas._validation import listing
-
-
-def read_column(values: Any, what: str) -> Table:
-    """Read one series; only pandas' labels or a date column place its rows."""
-    labelled = isinstance(values, pd.Series | pd.DataFrame)
-    values = to_pandas(values)
-    if np.ndim(values) not in (1, 2):
-        raise TypeError(f"{what} must be a Series or an array; got {type(values).__name__}.")
-    table = read_table(pd.DataFrame(values), what)
-    if len(table.columns) != 1:
-        raise ValueError(f"{what} must be one column; got {listing(table.columns)}.")
-    if len(bad := np.flatnonzero(np.isinf(table.values))):
-        raise ValueError(f"{what} contains infinity at {table.label(bad[0])}. Correct that value.")
-    return replace(table, indexed=labelled or table.dated)
 
 
 def read_forecasts(forecasts: Any) -> dict[Any, Table]:

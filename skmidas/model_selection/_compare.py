@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from skmidas._parallel import draw_seed
-from skmidas._table import Table
+from skmidas._table import Table, read_column
 from skmidas._typing import FloatArray, RandomState
 from skmidas._validation import check_float, check_horizon, check_names, warn
-from skmidas.model_selection._align import align, read_column, read_forecasts
+from skmidas.model_selection._align import align, read_forecasts
 from skmidas.model_selection._daily_losses import TITLES, daily_losses, resolve_loss
 from skmidas.stats._backtest import backtest_var
 from skmidas.stats._diebold_mariano import ROUNDING, diebold_mariano

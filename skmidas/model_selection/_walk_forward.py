@@ -11,7 +11,7 @@ import pandas as pd
 from skmidas._parallel import parallel_map
 from skmidas._table import Table, read_target, to_pandas
 from skmidas._typing import FloatArray, IntArray
-from skmidas._validation import check_horizon, check_option, listing, warn
+from skmidas._validation import check_horizon, check_option, listing, muted, warn
 from skmidas.model_selection._fold import forecast_fold
 from skmidas.model_selection._rows import own_index, read_rows
 
@@ -171,7 +171,9 @@ def _read_folds(cv: Any, X: Any, y: FloatArray, rows: Table, horizon: int) -> li
 def _attempt(entry: _Entry, X: Any, fold: _Fold, horizon: int, on_error: str) -> FloatArray | str:
     """Give a fold's forecasts or, if its failure is to be passed over, the reason for it."""
     try:
-        return forecast_fold(entry.model, X, entry.y, fold.train, fold.test, horizon)
+        # No row is skipped on the way to a fold, so a long gap there is a true closure.
+        with muted("The gap from"):
+            return forecast_fold(entry.model, X, entry.y, fold.train, fold.test, horizon)
     except Exception as error:
         if on_error == "reuse":
             return f"{type(error).__name__}: {error}"

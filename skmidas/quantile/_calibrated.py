@@ -10,7 +10,12 @@ from skmidas._features import Features
 from skmidas._typing import FloatArray
 from skmidas._validation import check_float, warn
 from skmidas.quantile._base import NO_HITS, BaseQuantile, find_hits
-from skmidas.quantile._scaling import fit_volatility, volatility_first_row, volatility_path
+from skmidas.quantile._scaling import (
+    describe_volatility,
+    fit_volatility,
+    volatility_first_row,
+    volatility_path,
+)
 from skmidas.volatility import GarchMidasRegressor
 from skmidas.volatility._signals import (
     LARGE_SHOCK,
@@ -141,6 +146,5 @@ class CalibratedQuantile(BaseQuantile):
         return self._path(features, start, self.shortfall_gap_)
 
     def _describe(self) -> str:
-        model = self.volatility_
-        name = model._describe() if hasattr(model, "_describe") else type(model).__name__
+        name = describe_volatility(self.volatility_)
         return f"Calibrated {100 * self.quantile:g}% quantile from {name}"

@@ -1,6 +1,5 @@
 """The dynamic quantile regression forest."""
 
-import warnings
 from itertools import pairwise
 from typing import Any
 
@@ -12,7 +11,7 @@ from skmidas._memory import remembered
 from skmidas._parallel import draw_seed
 from skmidas._table import first_valid
 from skmidas._typing import FloatArray, IntArray, RandomState
-from skmidas._validation import check_int, warn
+from skmidas._validation import check_int, muted, warn
 from skmidas.quantile._base import BaseQuantile
 from skmidas.quantile._branch import FittedTrees, Trees
 from skmidas.quantile._caviar import CaviarQuantile
@@ -135,7 +134,10 @@ class DynamicQuantileForest(BaseQuantile):
             del names[-2]
         forest = make_forest(self, len(names), draw_seed(self.random_state))
         self._set_level(y[start:])
-        _warn_if_redundant(features, start)
+        features.warn_of_twins(features.blocks, start)
+        for variable, block in features.blocks.items():
+            if not np.ptp(features.values[start:, block], axis=0).any():
+                warn(f"The MIDAS variable {variable!r} is constant on the training rows: drop it.")
         self.window_ = window = _choose_window(int(self.window), y[start:])
         self.refit_rows_ = schedule(self.refit_every, window, self.n_obs_)
 
@@ -147,8 +149,7 @@ class DynamicQuantileForest(BaseQuantile):
         target, tails = table[:, -1], np.full((2, len(table)), np.nan)
 
         yesterday = self._yesterday(features, start, mean, sigma)[:window]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # a window is meant to be short
+        with muted(".*"):  # a window is meant to be short
             self.caviar_ = CaviarQuantile(self.quantile).fit(yesterday, target[:window])
         tails[:, :window] = self._run_caviar(yesterday)
         refits = Refits(forest, table, target)
@@ -247,18 +248,6 @@ class DynamicQuantileForest(BaseQuantile):
             "Refits": len(self.refit_rows_),
             "Trees": len(self.forest_.estimators_),
         }
-
-
-def _warn_if_redundant(features: Features, start: int) -> None:
-    seen: dict[str, FloatArray] = {}
-    for variable, block in features.blocks.items():
-        lags = features.values[start:, block]
-        twin = next((name for name, other in seen.items() if np.array_equal(lags, other)), None)
-        if (lags == lags[0]).all():
-            warn(f"The MIDAS variable {variable!r} is constant on the training rows: drop it.")
-        elif twin is not None:
-            warn(f"The MIDAS variables {twin!r} and {variable!r} are identical: drop one.")
-        seen[variable] = lags
 
 
 def _choose_window(wanted: int, returns: FloatArray) -> int:

@@ -1,6 +1,5 @@
 """The `volatility=` model inside a Value-at-Risk model: its fit, its mean and its sigma."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from skmidas._memory import WARNED
 from skmidas._pipelines import flatten
 from skmidas._table import first_valid
 from skmidas._typing import FloatArray
-from skmidas._validation import check_names, listing
+from skmidas._validation import check_names, listing, muted
 from skmidas.features import MidasFeatures
 from skmidas.quantile._base import BaseQuantile
 from skmidas.volatility._base import BaseVolatility
@@ -22,19 +21,17 @@ _OUTER_WARNINGS = r"Only \d+ usable rows|X has no column names"
 
 
 def fit_volatility(volatility: Any, features: Features, y: FloatArray) -> Any:
-    """Fit a clone of a model of the variance of the returns y, which may start or end in NaN."""
+    """Fit a clone of a model of the variance of the returns y, which may start with NaN."""
     _check_model(volatility)
     model, rows = clone(volatility), slice(None)
     if not isinstance(model, BaseVolatility):
         start = max(first_valid(features.values), first_valid(y))
-        stop = len(y) - int(np.isnan(y[-1]))
-        if start >= stop:
+        if start >= len(y):
             raise ValueError(features.explain_no_rows())
-        rows, y = slice(start, stop), y * y
+        rows, y = slice(start, None), y * y
     elif hasattr(model, "realized"):
         y = _realized(model, features)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", _OUTER_WARNINGS, UserWarning)
+    with muted(_OUTER_WARNINGS):
         model.fit(_frame(features.take(rows)), y[rows])
     return model
 
@@ -64,6 +61,11 @@ def volatility_path(fitted: Any, features: Features, start: int) -> tuple[float,
             "are positive, such as GarchMidasRegressor or a forest with large leaves."
         )
     return mean, np.sqrt(variance)
+
+
+def describe_volatility(fitted: Any) -> str:
+    """Name the fitted model in words."""
+    return fitted._describe() if isinstance(fitted, BaseVolatility) else type(fitted).__name__
 
 
 def _check_model(volatility: Any) -> None:

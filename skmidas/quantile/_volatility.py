@@ -8,7 +8,12 @@ from skmidas._features import Features
 from skmidas._typing import FloatArray
 from skmidas._validation import check_option, warn
 from skmidas.quantile._base import NO_HITS, BaseQuantile, find_hits
-from skmidas.quantile._scaling import fit_volatility, volatility_first_row, volatility_path
+from skmidas.quantile._scaling import (
+    describe_volatility,
+    fit_volatility,
+    volatility_first_row,
+    volatility_path,
+)
 from skmidas.volatility import GarchMidasRegressor
 
 
@@ -101,8 +106,7 @@ class VolatilityQuantile(BaseQuantile):
         return mean + self.shortfall_multiplier_ * sigma
 
     def _describe(self) -> str:
-        model = self.volatility_
-        name = model._describe() if hasattr(model, "_describe") else type(model).__name__
+        name = describe_volatility(self.volatility_)
         return f"{self.method_.capitalize()} {100 * self.quantile:g}% quantile from {name}"
 
     def _statistics(self) -> dict[str, Any]:

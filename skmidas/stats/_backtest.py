@@ -1,16 +1,15 @@
 """Backtests of a Value-at-Risk forecast."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtrc
 
 from skmidas._losses import pinball_losses
-from skmidas._table import Table, check_no_holes, first_valid, read_table, to_pandas
+from skmidas._table import Table, check_no_holes, first_valid, read_column
 from skmidas._typing import BoolArray, FloatArray
-from skmidas._validation import check_float, listing
+from skmidas._validation import check_float
 from skmidas.quantile._base import find_hits
 
 _DQ_LAGS = 4
@@ -102,7 +101,7 @@ def backtest_var(y: Any, var: Any, quantile: float) -> BacktestResult:
     from arch.univariate import backtest
 
     quantile = check_float("quantile", quantile, 0, 1)
-    returns, forecasts = _usable(*_align(_read(y, "y"), _read(var, "var")))
+    returns, forecasts = _usable(*_align(read_column(y, "y"), read_column(var, "var")))
     hits, tail = find_hits(returns, forecasts, quantile), min(quantile, 1 - quantile)
     _check_sign(forecasts, hits, quantile)
     # arch counts losses above a positive VaR: these have our hits, in either tail.
@@ -119,18 +118,6 @@ def backtest_var(y: Any, var: Any, quantile: float) -> BacktestResult:
         pvalue_dq=_dynamic_quantile(hits, forecasts, tail),
         zone=backtest.traffic_light(*coded, tail, window=len(hits)).zone,
     )
-
-
-def _read(data: Any, what: str) -> Table:
-    if isinstance(to_pandas(data), pd.Series | pd.DataFrame):
-        table = read_table(data, what)
-    elif np.ndim(data) == 0:
-        raise TypeError(f"{what} must hold one value for each day; got {data!r}.")
-    else:
-        table = replace(read_table(pd.DataFrame(np.asarray(data)), what), indexed=False)
-    if len(table.columns) != 1:
-        raise ValueError(f"{what} must be one column; got {listing(table.columns)}.")
-    return table
 
 
 def _align(y: Table, var: Table) -> tuple[Table, Table]:

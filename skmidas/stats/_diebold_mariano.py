@@ -4,10 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import signal, stats
 
-from skmidas._table import Table, read_table, to_pandas
+from skmidas._table import Table, read_column
 from skmidas._typing import FloatArray
 from skmidas._validation import check_horizon
 
@@ -90,15 +89,10 @@ def _hac_variance(values: FloatArray, horizon: int) -> tuple[float, float]:
 
 
 def _read_losses(losses: Any, name: str) -> Table:
-    losses = to_pandas(losses)
-    if np.ndim(losses) == 0:
-        raise TypeError(f"{name} must hold each day's loss, not their mean; got {losses!r}.")
-    table = read_table(pd.DataFrame(losses), name)
-    if len(table.columns) != 1:
-        raise ValueError(f"{name} must be one column of losses; got {len(table.columns)}.")
-    if len(bad := np.flatnonzero(~np.isfinite(table.values))):
+    table = read_column(losses, name)
+    if len(bad := np.flatnonzero(np.isnan(table.values))):
         raise ValueError(
-            f"{name} contains NaN or infinity at {table.label(bad[0])}. Keep the days on which "
+            f"{name} contains NaN at {table.label(bad[0])}. Keep the days on which "
             "both losses are known."
         )
     return table

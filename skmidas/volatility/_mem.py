@@ -103,9 +103,9 @@ class MemMidasRegressor(BaseMultiplicative):
         root = np.sqrt(read_realized(features, self.realized_))
         return np.where(features.yesterday() < 0, -root, root)
 
-    def _hold(self, spec: Specification, inputs: Inputs, y: FloatArray) -> dict[str, float]:
+    def _hold(self, spec: Specification, inputs: Inputs) -> dict[str, float]:
         level = {} if spec.K else {"m": math.log(self.level_)}
-        return level | super()._hold(spec, inputs, y)
+        return level | super()._hold(spec, inputs)
 
     def _rescale_loglik(self, loglik: float) -> float:
         # The kernel's is the normal one, of the measure's root.

@@ -90,14 +90,9 @@ class BaseMultiplicative(BaseVolatility):
         """Give the values whose squares the kernel sets against the variance."""
         return y if self.target_ == "returns" else np.sqrt(y)
 
-    def _hold(self, spec: Specification, inputs: Inputs, y: FloatArray) -> dict[str, float]:
+    def _hold(self, spec: Specification, inputs: Inputs) -> dict[str, float]:
         """Give the parameters not to estimate: the user's, and those that the data cannot tell."""
         held = spec.check_fixed(self.fixed)
-        seen: list[tuple[str, FloatArray]] = []
-        for variable, lags in inputs.lags.items():
-            if twin := next((name for name, other in seen if _is_twin(lags, other)), None):
-                warn(f"The MIDAS variables {twin!r} and {variable!r} are identical: drop one.")
-            seen.append((variable, lags))
         for term in spec.terms:
             whole = inputs.lags[term.variable]
             values = term.part(whole)
@@ -124,7 +119,8 @@ class BaseMultiplicative(BaseVolatility):
             raise ValueError("y is zero on all rows past the warm-up: there is nothing to model.")
         self.exog_means_ = {name: self._training_mean(features, name, start) for name in spec.exog}
         inputs = self._inputs(features, start)
-        self.held_ = self._hold(spec, inputs, y)
+        features.warn_of_twins(self.K_, start)
+        self.held_ = self._hold(spec, inputs)
         problem = Problem(spec, inputs, self._observed(y), self.held_)
         optimum = Search(problem, self.max_iter, self.tol).run()
         if not math.isfinite(optimum.loglik):
@@ -231,10 +227,6 @@ def filter_components(
 
 def _varies(values: FloatArray) -> bool:
     return bool(np.ptp(values) > 1e-12 * np.abs(values).max())
-
-
-def _is_twin(a: FloatArray, b: FloatArray) -> bool:
-    return np.array_equal(a[:, 0], b[:, 0])
 
 
 def _variance_ratio(tau: FloatArray, g: FloatArray, inputs: Inputs) -> float:

@@ -80,6 +80,13 @@ def test_a_repeated_column_is_its_series_and_gets_no_daily_lag(freq):
         MidasFeatures().fit(rows)
 
 
+def test_periods_that_cut_through_a_repeated_value_warn():
+    rows = X.assign(ip=IP[DAYS.to_period("M")].to_numpy())
+    for data, freq in [(rows, "W"), (rows, 22), (rows.reset_index(drop=True), None)]:
+        with pytest.warns(UserWarning, match="'ip'.*leaks"):
+            MidasFeatures("ip", freq=freq).fit(data)
+
+
 def test_a_month_missing_in_a_repeated_column():
     rows = X.assign(ip=IP.drop(pd.Period("2020-03")).reindex(DAYS.to_period("M")).to_numpy())
     with pytest.raises(ValueError, match="'ip' has no value for 2020-03"):

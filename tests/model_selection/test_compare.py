@@ -166,7 +166,7 @@ def test_warnings():
         ({"y": RETURNS.to_numpy()[1:]}, "different lengths"),
         ({"y": RETURNS.reset_index(drop=True)}, "some do not"),
         ({"y": RETURNS.shift(2000, freq="D")}, "no day in common .*2015-01-01.*2020-06-23"),
-        ({"y": {"flat": RETURNS}}, "y must be a Series"),
+        ({"y": {"flat": RETURNS}}, "y must hold one value for each day"),
         (
             {"forecasts": FORECASTS.reset_index(drop=True)[300:], "y": pd.Series(np.ones(600))},
             "reset_index",

@@ -62,7 +62,8 @@ def test_search(client):
 
 
 def test_walk_forward(client):
-    forest = make_pipeline(MidasFeatures(K=2), RandomForestRegressor(5, random_state=0))
+    # On Dask n_jobs=None means all cores, and threads add the trees up in any order.
+    forest = make_pipeline(MidasFeatures(K=2), RandomForestRegressor(5, random_state=0, n_jobs=1))
     arguments = {"garch": MODEL, "forest": forest}, RETURNS, RETURNS**2
     with on_cluster(client):
         remote = walk_forward_predict(*arguments, cv=CV, horizon=5, n_jobs=-1)

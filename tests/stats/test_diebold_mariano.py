@@ -54,7 +54,7 @@ def test_bad_input():
         diebold_mariano(a, a[1:])
     with pytest.raises(ValueError, match="not on the same days"):
         diebold_mariano(a[:-1], a[1:])
-    with pytest.raises(ValueError, match="loss_b contains NaN or infinity at 2020-01-06"):
+    with pytest.raises(ValueError, match="loss_b contains NaN at 2020-01-06"):
         diebold_mariano(a, a.replace(3, np.nan))
     with pytest.raises(ValueError, match="too few"):
         diebold_mariano(a, -a, horizon=10)
