@@ -1,15 +1,22 @@
 """Timing that the benchmarks share."""
 
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
+
+
+def best_times(functions: Sequence[Callable[[], Any]], repeat: int = 5) -> list[float]:
+    """Give each function's shortest wall time in seconds; they take turns, to share any noise."""
+    times = [math.inf] * len(functions)
+    for _ in range(repeat):
+        for i, function in enumerate(functions):
+            start = time.perf_counter()
+            function()
+            times[i] = min(times[i], time.perf_counter() - start)
+    return times
 
 
 def best_time(function: Callable[[], Any], repeat: int = 5) -> float:
     """Give the shortest wall time of several calls, in seconds."""
-    times = []
-    for _ in range(repeat):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return best_times([function], repeat)[0]

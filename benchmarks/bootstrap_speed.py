@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from _timing import best_time
+from _timing import best_time, best_times
 from sklearn.pipeline import make_pipeline
-from volatility_speed import arch_time
+from volatility_speed import fit_arch
 
 from skmidas import GarchMidasRegressor, MidasFeatures, bootstrap_lr_test
 from skmidas.datasets import make_garch_midas
@@ -13,16 +13,15 @@ from skmidas.datasets import make_garch_midas
 def main() -> None:
     data = make_garch_midas(1000, random_state=0)
     X, y = data.daily[["return"]], data.daily["return"]
-    peer = arch_time(y)
+    peer = best_time(partial(fit_arch, y), 40)
     print(f"arch: {peer * 1e3:.1f} ms")
     for label, midas in (("outside variable", data.monthly), ("realized variance", None)):
         model = make_pipeline(MidasFeatures(midas), GarchMidasRegressor())
         test = partial(bootstrap_lr_test, model, X, y, random_state=0, progress=False)
-        one = best_time(test, 3)
         if midas is not None:
             first = best_time(partial(test, n_jobs=2), 1)
             print(f"first call on two cores, which starts the workers: {first:.2f} s")
-        two = best_time(partial(test, n_jobs=2), 3)
+        one, two = best_times([test, partial(test, n_jobs=2)])
         print(
             f"{label}: {one:.2f} s on one core, {one / peer:.0f} times arch; "
             f"{two:.2f} s on two, {one / two:.2f} times the speed"

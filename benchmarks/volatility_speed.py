@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from _timing import best_time
+from _timing import best_time, best_times
 from arch import arch_model
 from sklearn.pipeline import make_pipeline
 
@@ -14,8 +14,8 @@ from skmidas import GarchMidasRegressor, MidasFeatures
 from skmidas.datasets import load_sp500, make_garch_midas
 
 
-def arch_time(returns: pd.Series, dist: str = "normal") -> float:
-    return best_time(lambda: arch_model(returns, mean="Zero", o=1, dist=dist).fit(disp="off"), 15)
+def fit_arch(returns: pd.Series, dist: str = "normal") -> None:
+    arch_model(returns, mean="Zero", o=1, dist=dist).fit(disp="off")
 
 
 def against_arch() -> None:
@@ -25,7 +25,6 @@ def against_arch() -> None:
     transformer = MidasFeatures(data.monthly["dspread"], K=12)
     with_rvol = transformer.fit_transform(X.assign(rvol=np.sqrt(daily["range_var"])))
     dagm_x = GarchMidasRegressor(double_asymmetric=True, exog="rvol", dist="t")
-    peers = {dist: arch_time(y, dist) for dist in ("normal", "t")}
     cases: list[tuple[str, Any, pd.DataFrame, str]] = [
         ("GARCH-MIDAS", GarchMidasRegressor(), transformer.fit_transform(X), "normal"),
         ("GARCH-MIDAS, Pipeline", make_pipeline(transformer, GarchMidasRegressor()), X, "normal"),
@@ -34,10 +33,9 @@ def against_arch() -> None:
     ]
     print(f"{len(y):,} rows, K=12")
     for label, model, rows, dist in cases:
-        ours = best_time(partial(model.fit, rows, y), 15)
+        ours, peer = best_times([partial(model.fit, rows, y), partial(fit_arch, y, dist)], 40)
         print(
-            f"{label:<24}{ours * 1e3:6.1f} ms, arch {peers[dist] * 1e3:5.1f} ms, "
-            f"ratio {ours / peers[dist]:.3f}"
+            f"{label:<24}{ours * 1e3:6.1f} ms, arch {peer * 1e3:5.1f} ms, ratio {ours / peer:.3f}"
         )
 
 

@@ -56,9 +56,10 @@ def parallel_map(
     sizes: Sequence[int] | None = None,
 ) -> list[Any]:
     """Call `function(*task)` for each task; `sizes` are the tasks' shares of the bar."""
-    sizes = sizes or [1] * len(tasks)
+    # Tasks with sizes are batches already; larger ones would leave cores idle at the end.
+    batch_size, sizes = ("auto", [1] * len(tasks)) if sizes is None else (1, sizes)
     streams = getattr(get_active_backend()[0], "supports_return_generator", False)
-    parallel = Parallel(n_jobs, return_as="generator" if streams else "list")
+    parallel = Parallel(n_jobs, batch_size=batch_size, return_as="generator" if streams else "list")
     results = []
     with progress_bar(progress, sum(sizes), label) as advance:
         outputs = parallel(delayed(function)(*task) for task in tasks)

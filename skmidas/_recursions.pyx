@@ -186,6 +186,8 @@ cdef inline void _sweep(
     cdef Py_ssize_t p, t, i, j, row, stop, n_slow = 0
     # The information only steers the search, so a sample of the rows gives it well enough.
     cdef Py_ssize_t stride = 1 if s.n_rows < 250 else 4 if s.n_rows < 1500 else 8
+    if not e.informed:
+        stride = 32
     cdef lanes* x = e.x
     cdef lanes* gradient = e.gradient
     cdef lanes* carried = e.carried
