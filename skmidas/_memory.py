@@ -50,7 +50,7 @@ def recall(step: Any, new: Table) -> Timeline:
     if not new.indexed or new.dated != past.dated:
         return _join_by_position(past, new)
 
-    slots = np.minimum(np.searchsorted(past.ticks, new.ticks), len(past) - 1)
+    slots = np.minimum(_locate(past.ticks, new.ticks), len(past) - 1)
     seen = past.ticks[slots] == new.ticks
     kept = past.ticks < new.ticks[-1]
     kept[slots[seen]] = False
@@ -63,11 +63,19 @@ def recall(step: Any, new: Table) -> Timeline:
         table = replace(new, values=values, index=index, ticks=ticks)
     return Timeline(
         table,
-        passed=np.searchsorted(table.ticks, new.ticks),
+        passed=_locate(table.ticks, new.ticks),
         index=new.index,
         n_earlier=int(np.searchsorted(table.ticks, past.ticks[0])),
         warning=_find_oddity(past, new, slots, seen),
     )
+
+
+def _locate(ticks: IntArray, wanted: IntArray) -> IntArray:
+    """Do `searchsorted`, in linear time for the usual unbroken run."""
+    first = int(np.searchsorted(ticks, wanted[0]))
+    if np.array_equal(ticks[first : first + len(wanted)], wanted):
+        return np.arange(first, first + len(wanted))
+    return np.searchsorted(ticks, wanted)
 
 
 def _check_columns(past: Table, new: Table, owner: str) -> None:

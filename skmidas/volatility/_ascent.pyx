@@ -22,6 +22,8 @@ cdef double FAR = 0.1
 cdef double HOPELESS = 0.05
 # Two points are one peak when their squared distance, in standard errors, is below this.
 cdef double SAME_PEAK = 1.5
+# Longer samples use the standard errors of this many rows, so that steps do not grow with rows.
+cdef double LONG_SAMPLE = 20_000
 
 
 cdef struct Climber:
@@ -35,6 +37,7 @@ cdef struct Climber:
 
 cdef struct Terrain:
     Py_ssize_t n  # free parameters
+    double closeness  # scales squared distances
     const Py_ssize_t* free
     const double* lower
     const double* upper
@@ -86,6 +89,7 @@ def climb(
     evaluation_memory = likelihood.allocate(&e, free)
 
     land.n, land.free = n, &free[0]
+    land.closeness = min(LONG_SAMPLE / likelihood.sample.n_rows, 1)
     land.lower, land.upper, land.reach = &limits[0, 0], &limits[1, 0], &limits[2, 0]
     land.system, land.low = &memory[LANES, 0], &memory[LANES + 1, 0]
     land.high, land.change, land.walls = land.low + n, land.low + 2 * n, land.low + 3 * n
@@ -230,7 +234,7 @@ cdef bint _has_merged(
             distance += SAME_PEAK * (apart[i] / land.reach[land.free[i]]) ** 2
         if distance < SAME_PEAK:
             for i in range(n):
-                distance += apart[i] * _dot(c.curvature + i * n, apart, n)
+                distance += land.closeness * apart[i] * _dot(c.curvature + i * n, apart, n)
             if distance < SAME_PEAK:
                 return True
     return False

@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+KERNELS := $(shell find skmidas -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+
+.PHONY: demo test lint wheel-test oldest-test clean
+
+demo: $(VENV)/.built
+	$(BIN)/python examples/quickstart.py
+
+test: $(VENV)/.built $(VENV)/.tools
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+
+lint: $(VENV)/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy skmidas
+
+wheel-test oldest-test: $(VENV)/.built
+	bash .ci/$@ $(BIN)/python
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info
+	find skmidas -name '*.so' -delete
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.built: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+	@echo "Installing the dependencies and compiling skmidas, which takes a minute or two."
+	$(PIP) --editable .
+	@touch $@
+
+# Only the tools: asking pip for the package's extras would compile it again.
+$(VENV)/.tools: requirements-dev.txt | $(VENV)/.built
+	$(PIP) --requirement requirements-dev.txt
+	@touch $@

@@ -1,0 +1,67 @@
+"""Every example script, and every Python block of the README and the docs, runs."""
+
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from matplotlib import pyplot
+
+import skmidas
+from skmidas import datasets, io, metrics, plotting
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# own_data.py takes the user's files, and is run in tests/io.
+EXAMPLES = sorted(path for path in (ROOT / "examples").glob("*.py") if path.stem != "own_data")
+
+
+def blocks(page):
+    return re.findall(r"^```python\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.fixture(autouse=True)
+def _elsewhere(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda path: path.name)
+def test_code_blocks_run(page):
+    namespace = {"__name__": "docs"}
+    for block in blocks(page):
+        exec(compile(block, str(page), "exec"), namespace)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_lists_every_public_name():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    names = [name for m in (skmidas, datasets, io, metrics, plotting) for name in m.__all__]
+    assert [name for name in names if f"`{name}" not in text] == []
+
+
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda path: path.name)
+def test_examples_run(script, request, monkeypatch, capsys):
+    source, arguments = script.read_text(encoding="utf-8"), []
+    if '"folder"' in source:
+        arguments.append(str(request.getfixturevalue("data_dir") / "papers"))
+    if '"--quick"' in source:
+        arguments.append("--quick")
+    monkeypatch.setattr(sys, "argv", [str(script), *arguments])
+    runpy.run_path(str(script), run_name="__main__")
+    assert re.search(r"\d\.\d", capsys.readouterr().out)
+
+
+def test_an_unbuilt_checkout_says_how_to_build_it(tmp_path):
+    (tmp_path / "skmidas").mkdir()
+    (tmp_path / "skmidas" / "__init__.py").write_bytes(Path(skmidas.__file__).read_bytes())
+    done = subprocess.run([sys.executable, "-S", "-c", "import skmidas"], capture_output=True)
+    assert b"pip install -e ." in done.stderr
