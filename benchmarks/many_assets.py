@@ -59,7 +59,6 @@ def peer() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", help="not used: the assets are simulated")
     parser.add_argument("--assets", type=int, default=500)
     n_assets = parser.parse_args().assets
 

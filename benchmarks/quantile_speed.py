@@ -5,7 +5,6 @@ QuantReg is handed the linear regression that remains once that parameter is kno
 reach the same loss.
 """
 
-import argparse
 from functools import partial
 
 import numpy as np
@@ -38,10 +37,6 @@ def caviar_regression(
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", help="not needed: the data is bundled")
-    parser.parse_args()
-
     data = load_sp500()
     y = data.daily["return"][:"2018-11-30"]
     cases = {

@@ -64,14 +64,14 @@ def report(data: pd.DataFrame, last_year: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds world_indices.csv")
+    parser.add_argument("folder", type=Path, help="the folder that holds world_indices.csv")
     parser.add_argument(
         "--inner",
         action="store_true",
         help="run the splits on which the models were chosen, which end in 2012",
     )
     arguments = parser.parse_args()
-    data = pd.read_csv(arguments.data / "world_indices.csv", index_col="date", parse_dates=True)
+    data = pd.read_csv(arguments.folder / "world_indices.csv", index_col="date", parse_dates=True)
     if arguments.inner:
         for last_year in (2005, 2007, 2009):
             report(data[data.index.year <= 2012], last_year)

@@ -52,14 +52,14 @@ def make_models(growth: pd.DataFrame, K: int) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of data files")
+    parser.add_argument("folder", type=Path, help="the folder of data files")
     parser.add_argument("-K", type=int, default=24, help="monthly lags (default: 24)")
     parser.add_argument("--refit", help="refit every Y, Q or M (default: fit once, before 2014)")
     parser.add_argument("--n-jobs", type=int, help="fits at a time")
     parser.add_argument("--quick", action="store_true", help="one variable and two horizons")
     args = parser.parse_args()
 
-    X, growth = load(args.data)
+    X, growth = load(args.folder)
     models = make_models(growth[["HS"]] if args.quick else growth, args.K)
     targets = dict.fromkeys(models, X["return"]) | {"HAR": X["rvol"]}
     cv = ExpandingWindowSplit(1, start="2014", test_size=args.refit)

@@ -70,12 +70,12 @@ def make_models(ip: pd.Series, q: int) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of data files")
+    parser.add_argument("folder", type=Path, help="the folder of data files")
     parser.add_argument("-q", type=int, default=8, help="daily lags of Q-LARCH (default: 8)")
     parser.add_argument("--quick", action="store_true", help="only the full period")
     args = parser.parse_args()
 
-    X, ip = load(args.data)
+    X, ip = load(args.folder)
     X, models = X.loc[: PERIODS["Full"].stop], make_models(ip, args.q)
     # Leading NaN in y is warm-up, so every model is fitted on the same days.
     y = X["return"].loc[PERIODS["Full"]].reindex(X.index)

@@ -29,7 +29,9 @@ def _elsewhere(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda path: path.name
+)
 def test_code_blocks_run(page):
     namespace = {"__name__": "docs"}
     for block in blocks(page):

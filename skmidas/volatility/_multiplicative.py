@@ -142,7 +142,8 @@ class BaseMultiplicative(BaseVolatility):
         self.variance_ratio_ = _variance_ratio(tau, g, inputs)
         if not self.converged_:
             warn(
-                f"The fit stopped at max_iter={self.max_iter} before it converged. Raise max_iter.",
+                f"The fit stopped at max_iter={self.max_iter} before it converged. Raise max_iter, "
+                "or drop a variable whose theta runs away because it is seldom other than zero.",
                 ConvergenceWarning,
             )
 

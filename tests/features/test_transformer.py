@@ -27,7 +27,9 @@ def lags(midas, X=X, K=3, **options):
 
 @settings(max_examples=40)
 @given(
-    freq=st.sampled_from(["W", "W-SAT", "W-WED", "M", "Q", "Q-JAN", "Y", "Y-JUN"]),
+    freq=st.sampled_from(
+        ["W", "W-SAT", "W-WED", "M", "Q", "Q-JAN", "Y", pd.offsets.YearEnd(month=6)]
+    ),
     K=st.integers(1, 5),
     late=st.integers(0, 2),
     first=st.sampled_from(["1964-12-20", "2015-12-20", "2020-06-01"]),

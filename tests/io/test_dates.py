@@ -48,7 +48,7 @@ def test_spelling(read, cell, date):
         (pd.date_range("2019-01-01", periods=14, freq="MS"), "%m/%d/%Y"),
         (pd.date_range("2003-01-01", periods=30, freq="MS"), "%d.%m.%y"),
         (pd.date_range("2003-01-01", periods=30, freq="MS"), "%y/%m/%d"),
-        (pd.date_range("2003-01-01", periods=30, freq="ME"), "%d/%m/%y"),
+        (pd.date_range("2003-01-01", periods=30, freq=pd.offsets.MonthEnd()), "%d/%m/%y"),
         (pd.date_range("2019-01-01", periods=9, freq="QS"), "%d/%m/%Y"),
         (pd.bdate_range("2011-12-01", periods=60), "%y-%m-%d"),
         (pd.bdate_range("2011-12-01", periods=60), "%d-%m-%y"),

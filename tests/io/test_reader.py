@@ -50,9 +50,10 @@ def test_a_series_in_a_random_form_reads_back(write, seed):
     def pick(*options):
         return options[rng.integers(len(options))]
 
-    freq = pick("B", "W-FRI", "MS", "ME", "QS")
+    freq = pick("B", "W-FRI", "MS", "month ends", "QS")
     start = pd.Timestamp("1960-01-01") + pd.Timedelta(days=int(rng.integers(18_000)))
-    dates = pd.date_range(start, periods=rng.integers(30, 60), freq=freq)
+    step = pd.offsets.MonthEnd() if freq == "month ends" else freq
+    dates = pd.date_range(start, periods=rng.integers(30, 60), freq=step)
     decimals = pick(1, 2, 4)
     values = (pick(0, 100, 2000, 40_000) + pick(1, 300) * rng.normal(size=len(dates))).round(
         decimals

@@ -62,5 +62,5 @@ def test_bad_input():
         diebold_mariano(a, -a, horizon=0)
     with pytest.raises(ValueError, match="one column"):
         diebold_mariano(np.ones((20, 2)), a)
-    with pytest.raises(TypeError, match="not their mean"):
+    with pytest.raises(TypeError, match="one value for each day"):
         diebold_mariano(1.0, 2.0)
