@@ -120,6 +120,11 @@ class GarchMidasRegressor(BaseMultiplicative):
         self._prepare_options(features, dist=self.dist, mean=self.mean)
         self._read_target(features, y)
         if self.target_ == "returns":
+            if self.dist != "normal" and (share := np.mean(y == 0)) > 0.5:
+                warn(
+                    f"{share:.0%} of the returns are exactly zero, which a t distribution fits "
+                    "best with a variance near zero. Use dist='normal', or drop the idle days."
+                )
             return
         if (self.dist, self.mean) != ("normal", "zero"):
             raise ValueError(

@@ -162,6 +162,13 @@ def test_variables_that_cannot_be_estimated_warn(cls, target, midas, options, me
     assert np.isfinite(estimator.std_errors_).all()
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_mostly_zero_returns_with_t_errors_warn():
+    rows = X.assign(**{"return": X["return"] * (np.arange(len(X)) % 4 == 0)})
+    with pytest.warns(UserWarning, match="75% of the returns are exactly zero"):
+        fit(GarchMidasRegressor(dist="t"), X=rows)
+
+
 def test_stopping_early_warns():
     with pytest.warns(ConvergenceWarning, match="max_iter"):
         assert not fit(GarchMidasRegressor(max_iter=1)).converged_
