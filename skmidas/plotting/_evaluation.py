@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from skmidas._pipelines import unwrap
-from skmidas._table import read_target
+from skmidas._table import read_column, read_target
 from skmidas._validation import check_float
 from skmidas.model_selection import Comparison
-from skmidas.model_selection._align import align, read_column
+from skmidas.model_selection._align import align
 from skmidas.model_selection._rows import read_rows
 from skmidas.plotting._base import BLUE, GREY, ORANGE, RED, Display, legend, time_axis
 from skmidas.quantile._base import find_hits
