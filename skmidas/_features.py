@@ -7,13 +7,14 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from skmidas._columns import default_names, find_blocks, find_yesterday
+from skmidas._columns import default_names, find_blocks, find_yesterday, midas_name
 from skmidas._table import Table, check_finite_array, first_valid, read_table
 from skmidas._typing import FloatArray
 from skmidas._validation import MAX_LAGS, by_name, check_int, check_names, listing, warn
 
-_STEP_BETWEEN = (
+STEP_BETWEEN = (
     "Put the estimator straight after MidasFeatures. It needs no scaler or imputer, and it "
     "needs the column names."
 )
@@ -26,7 +27,7 @@ class Features(Table):
     def read(cls, X: Any) -> "Features":
         """Read an estimator's X."""
         table = read_table(X)
-        check_finite_array(table, f"A step may have stripped the names. {_STEP_BETWEEN}")
+        check_finite_array(table, f"A step may have stripped the names. {STEP_BETWEEN}")
         if not table.named:
             table = replace(table, columns=default_names(len(table.columns)))
         features = cls(**vars(table))
@@ -75,7 +76,7 @@ class Features(Table):
             if count > available:
                 raise ValueError(
                     f"K={count}, but X has only {available} lags of {variable!r}. "
-                    "Raise K in MidasFeatures."
+                    "Raise K in MidasFeatures, and leave out its weights."
                 )
             if count:
                 used[variable] = count
@@ -85,7 +86,7 @@ class Features(Table):
         """Turn None, a name or a list of names into a list of raw columns."""
         if names is None:
             return []
-        names = list(names) if isinstance(names, list | tuple) else [names]
+        names = list(names) if isinstance(names, list | tuple | pd.Index | np.ndarray) else [names]
         check_names(argument, names, self.daily)
         if len(set(names)) < len(names):
             raise ValueError(f"{argument} names a column twice: {listing(names)}.")
@@ -102,6 +103,8 @@ class Features(Table):
         """Say why no row has all that a model needs."""
         for variable, block in self.blocks.items():
             available = int(np.isfinite(self.values[-1, block]).sum())
+            if not available and self.columns[block[0]] == midas_name(variable):
+                return f"K is longer than the history of {variable!r}. Lower it in MidasFeatures."
             if available < len(block):
                 return (
                     f"K={len(block)} is longer than the history of {variable!r}: only {available} "
@@ -115,92 +118,3 @@ class Features(Table):
             first, second = (self.values[start:, self.blocks[name][0]] for name in (a, b))
             if np.array_equal(first, second) and np.ptp(first):
                 warn(f"The MIDAS variables {a!r} and {b!r} are identical: drop one.")
-
-    def is_lag_of(self, column: str, y: FloatArray) -> bool:
-        """Tell whether a raw column's lag is y a day later."""
-        return _agree(self.yesterday(column)[1:], y[:-1])
-
-    def check_not_own_day(self, y: FloatArray) -> None:
-        """Refuse a y that stands in X on its own row."""
-        if not self.named or len(y) < 5:
-            return
-        for position in np.flatnonzero(np.abs(self.values[-2] - y[-2]) <= 1e-5 * abs(y[-2])):
-            if _agree(self.values[:, position], y) and np.nanmin(y) < np.nanmax(y):
-                raise ValueError(
-                    f"y does not match X: it equals the column {self.columns[position]!r} on the "
-                    "same row, so it would predict itself. y is each day's own value, not "
-                    "shifted, and X is the output of MidasFeatures."
-                )
-
-    def check_returns(self, y: FloatArray | None = None) -> None:
-        """Check that the return column holds returns and, if y is given, that it is y's lag."""
-        lagged, name = self.yesterday(), self.return_name
-        returns = lagged[first_valid(lagged) :]
-        if not self.named:
-            self._check_unnamed(y)
-            return
-        if len(returns) > 1 and returns.min() == returns.max():
-            raise ValueError(f"The returns in {name!r} are constant: there is nothing to model.")
-        if _look_like_prices(returns):
-            raise ValueError(
-                f"The values in {name!r} are never negative and look like prices, not "
-                "returns. Use np.log(prices).diff() or prices.pct_change(); if the returns "
-                "are in another column, name it in MidasFeatures(returns=...)."
-            )
-        if y is not None and not self.is_lag_of(name, y):
-            raise ValueError(
-                f"y does not match the returns in X, {name!r}: {_describe_mismatch(lagged, y)}"
-            )
-        if y is None and _standardised(returns):
-            raise ValueError(f"The returns in {name!r} were rescaled by a scaler. {_STEP_BETWEEN}")
-
-    def _check_unnamed(self, y: FloatArray | None) -> None:
-        """Look for signs that an array is not yesterday's return and one block of lags."""
-        first, block = self.values[:, 0], self.values[:, 1:]
-        matches = y is None or _agree(first[1:], y[:-1])
-        if y is not None and not matches and len(y) > 30 and _proportional(first[2:], y[1:-1]):
-            raise ValueError(f"A step stripped the names and rescaled the returns. {_STEP_BETWEEN}")
-        stays = (block[1:] == block[:-1]).all(axis=1)
-        shifts = (block[1:, 1:] == block[:-1, :-1]).all(axis=1)
-        imputed = len(first) > 2 and np.isclose(first[0], first[1:].mean(), rtol=1e-9, atol=0)
-        if not matches or imputed or _standardised(first) or not (stays | shifts).all():
-            warn(
-                "X has no column names, so it is read as yesterday's return and one block of "
-                "MIDAS lags, but it does not look like that. A step may have stripped the names "
-                f"or rescaled the returns. {_STEP_BETWEEN}"
-            )
-
-
-def _agree(a: FloatArray, b: FloatArray) -> bool:
-    """Compare to float32 precision, allowing for the few seams that a splitter leaves."""
-    known = np.count_nonzero(~np.isnan(a + b))
-    differ = np.count_nonzero(np.abs(a - b) > 1e-5 * np.abs(b))
-    return bool(known and differ <= known // 200)
-
-
-def _proportional(a: FloatArray, b: FloatArray) -> bool:
-    known = ~np.isnan(a + b)
-    a, b = a[known], b[known]
-    return bool(len(a) > 2 and a.std() and b.std() and abs(np.corrcoef(a, b)[0, 1]) > 1 - 1e-9)
-
-
-def _look_like_prices(values: FloatArray) -> bool:
-    if len(values) < 5 or values.min() < 0:
-        return False
-    return bool(len(values) >= 20 or values.std() < 0.2 * values.mean())
-
-
-def _standardised(values: FloatArray) -> bool:
-    return bool(len(values) > 2 and abs(values.mean()) < 1e-12 and abs(values.std() - 1) < 1e-12)
-
-
-def _describe_mismatch(lagged: FloatArray, y: FloatArray) -> str:
-    if _proportional(lagged[1:], y[:-1]):
-        return (
-            f"it is in other units ({np.nanstd(y[:-1]) / np.nanstd(lagged[1:]):.4g} times the "
-            "size), or a step such as StandardScaler rescaled the returns. Pass the same "
-            "returns as y, and use no scaler."
-        )
-    if _proportional(lagged[2:], y[:-2]) or _proportional(lagged, y):
-        return "it is shifted by a day. Pass y unshifted: MidasFeatures does the lagging."
-    return "it is another series. Pass that column as y, or set MidasFeatures(returns=...)."

@@ -122,7 +122,8 @@ def _find_oddity(past: Table, new: Table, slots: IntArray, seen: Any) -> str | N
             f"its end, {past.label(-1)}: the model was trained on their future, as with KFold "
             "or cv=5. Use ExpandingWindowSplit."
         )
-    if not new.dated and not _same(new.values[seen], past.values[slots[seen]]):
+    lone_tomorrow = new.ticks[-1] == past.ticks[0] and np.isnan(new.values).all()
+    if not new.dated and (lone_tomorrow or not _same(new.values[seen], past.values[slots[seen]])):
         return (
             "The integer index of X overlaps that of the training rows, with other values, so "
             "these rows are read as a revision of the past. If they follow the training rows, "

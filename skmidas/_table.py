@@ -77,7 +77,8 @@ def check_no_holes(values: FloatArray, what: str, rows: Table) -> None:
         row = start + bad[0]
         raise ValueError(
             f"{what} contains {'NaN' if np.isnan(values[row]) else 'infinity'} at "
-            f"{rows.label(row)}. Only leading NaN is warm-up: correct the value or drop the row."
+            f"{rows.label(row)}. Only leading NaN is warm-up: correct the value, or drop its "
+            "row or column."
         )
 
 

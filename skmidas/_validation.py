@@ -4,7 +4,7 @@ import inspect
 import math
 import re
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
@@ -41,7 +41,9 @@ def muted(pattern: str) -> Iterator[None]:
 
 def listing(names: Iterable[Any]) -> str:
     """Quote names for a message."""
-    quoted = [repr(name) for name in names]
+    quoted = [
+        repr(name) if isinstance(name, Hashable) else f"a {type(name).__name__}" for name in names
+    ]
     if len(quoted) > 30:
         quoted[25:-2] = ["..."]
     return ", ".join(quoted) or "none"
@@ -90,7 +92,7 @@ def check_cells(n_rows: int, n_columns: int) -> None:
 
 def check_names(argument: str, given: Iterable[Any], valid: Collection[str]) -> None:
     """Refuse names that are not among the valid ones."""
-    if unknown := [name for name in given if name not in valid]:
+    if unknown := [name for name in given if not isinstance(name, Hashable) or name not in valid]:
         raise ValueError(
             f"Unknown name in {argument}: {listing(unknown)}. Valid names: {listing(valid)}."
         )

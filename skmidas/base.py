@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from skmidas._features import Features
 from skmidas._memory import WARNED, Timeline, recall, remember, remembered
+from skmidas._plausibility import check_new_returns, check_not_own_day, check_scored
 from skmidas._table import first_valid, read_target
 from skmidas._typing import FloatArray
 from skmidas._validation import all_or_nothing, warn
@@ -105,7 +106,7 @@ class BaseForecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
             self.y_ = target
             if np.isnan(target[-1]):
                 features, target = features.take(slice(-1)), target[:-1]
-            features.check_not_own_day(target)
+            check_not_own_day(features, target)
             self._prepare(features, target)
             start = max(self._first_row(features), first_valid(target))
             if start >= len(target):
@@ -160,6 +161,9 @@ class BaseForecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
     ) -> float:
         timeline = self._recall(X)
         target = read_target(y, timeline.table.take(timeline.passed))
+        check_consistent_length(target, sample_weight)
+        if getattr(self, "target_", "returns") == "returns":
+            check_scored(Features(**vars(timeline.table)), timeline.passed, target)
         forecasts = self._evaluate(timeline, self._path, np.nan)
         usable = ~np.isnan(target + forecasts)
         if not usable.any():
@@ -179,6 +183,8 @@ class BaseForecaster(RegressorMixin, BaseEstimator, metaclass=ABCMeta):
         """Give the whole series, and its first row past the warm-up."""
         features = Features(**vars(timeline.table))
         features.check_complete()
+        training = self.history_.to_numpy()[:, features.daily[features.return_name]]
+        check_new_returns(features, timeline.passed, training)
         start = self._first_row(features)
         return features, start if timeline.n_earlier else max(start, self.first_row_)
 

@@ -33,8 +33,8 @@ def forecast(model: Any, X: Any = None, *, horizon: int = 1) -> pd.Series:
     model : fitted Pipeline or search
         It must have a `MidasFeatures` step.
     X : DataFrame, optional
-        Each day's own values up to today; by default the training rows. A last row that is all
-        NaN stands for the first day to forecast, which is how to skip a holiday.
+        Each day's own values up to today; by default the training rows. A last row with no
+        return stands for the first day to forecast, which is how to skip a holiday.
     horizon : int, default=1
         The number of days. Only this library's volatility models go beyond one.
 
@@ -54,12 +54,15 @@ def forecast(model: Any, X: Any = None, *, horizon: int = 1) -> pd.Series:
     ['Mon 03 Dec', 'Tue 04 Dec']
     """
     horizon = check_horizon(horizon)
+    if np.isscalar(X):
+        raise TypeError(f"X must be the rows up to today. For days ahead, pass horizon={X!r}.")
     *steps, last = flatten(model)
+    check_is_fitted(last)
     position = next((i for i, s in enumerate(steps) if isinstance(s, MidasFeatures)), None)
     if position is None:
         raise ValueError(
-            "forecast builds tomorrow's features, so it needs a fitted Pipeline with a "
-            "MidasFeatures step before the estimator."
+            "forecast builds tomorrow's features, so it needs a Pipeline that has MidasFeatures "
+            "as a step of its own. Otherwise end X with a row of NaN for tomorrow, and predict."
         )
     if horizon > 1 and not isinstance(last, BaseVolatility):
         raise ValueError(f"{type(last).__name__} forecasts one day ahead: use horizon=1.")
@@ -87,17 +90,18 @@ def _add_tomorrow(
     if X is not None:
         timeline = transformer._recall(X)
         today, known = replace(read_table(X), index=timeline.index), timeline.table
-    days, rows = _days_after(today, known, horizon), today.to_frame()
+    has_tomorrow = bool(np.isnan(today.values[-1, known.columns.index(transformer.returns_)]))
+    days, rows = _days_after(today, known, horizon, has_tomorrow), today.to_frame()
     if not today.named:
         rows.columns = range(rows.shape[1])
-    if not np.isnan(today.values[-1]).all():
+    if not has_tomorrow:
         rows = rows.reindex(rows.index.append(days[:1]))
     return days, rows
 
 
-def _days_after(today: Table, known: Table, count: int) -> pd.Index:
+def _days_after(today: Table, known: Table, count: int, has_tomorrow: bool) -> pd.Index:
     """List the trading days that follow the last row with values."""
-    placeholder = int(np.isnan(today.values[-1]).all())
+    placeholder = int(has_tomorrow)
     steps = np.arange(count) + 1 - placeholder
     if not today.dated:
         return pd.Index(known.ticks[-1] + steps)
@@ -113,12 +117,13 @@ def _days_after(today: Table, known: Table, count: int) -> pd.Index:
     index = today.index
     local = index[-1:].tz_localize(None).to_numpy() + offsets
     return pd.DatetimeIndex(local, name=index.name).tz_localize(
-        index.tz, nonexistent="shift_forward"
+        index.tz, ambiguous=np.ones(count, bool), nonexistent="shift_forward"
     )
 
 
 def _last_step(model: Any, X: Any, kind: type, needed: str) -> tuple[Any, Any]:
     last = flatten(model)[-1]
+    check_is_fitted(last)
     if not isinstance(last, kind):
         raise TypeError(f"This needs {needed}; the model's last step is a {type(last).__name__}.")
     return unwrap(model, X)

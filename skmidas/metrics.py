@@ -33,7 +33,7 @@ def _read_variances(y: Any, h: Any, returns: bool) -> tuple[FloatArray, FloatArr
     if len(bad := np.flatnonzero(rows.values <= 0)):
         raise ValueError(f"The variance forecast is not positive at {rows.label(bad[0])}.")
     if not returns:
-        remedy = "It must be a variance proxy: square the returns, or pass returns=True."
+        remedy = "It must be a variance proxy: square the returns (the losses take returns=True)."
         check_not_negative(values, "y", rows, remedy, lag=0)
     return values**2 if returns else values, rows.values[:, 0]
 

@@ -273,3 +273,19 @@ def test_summary_fits_80_columns_and_keeps_names_as_text(name):
     assert max(map(len, str(result).splitlines())) <= 80
     assert "<b>" not in result._repr_html_()
     assert "<i>" not in result._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("garch", {"dist": "t", "K": 1, "weights": "almon", "exog": "rv"}),
+        ("har", {"lags": (1, 2), "log": True}),
+        ("riskmetrics", {"decay": 0.5}),
+        ("q_larch", {"q": 1, "weights": "almon"}),
+        ("caviar_ig", {"specification": "as", "quantile": 0.05}),
+    ],
+)
+def test_new_arguments_wait_for_the_next_fit(name, change):
+    model, whole = copy.deepcopy(fitted(name))
+    model[-1].set_params(**change)
+    assert_array_equal(model.predict(X), whole)

@@ -9,11 +9,18 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.impute import SimpleImputer
+from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import train_test_split
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import MaxAbsScaler, RobustScaler, StandardScaler
 
-from skmidas import GarchMidasRegressor, MidasFeatures, forecast
+from skmidas import (
+    ExpandingWindowSplit,
+    GarchMidasRegressor,
+    MidasFeatures,
+    forecast,
+    walk_forward_predict,
+)
 from tests.estimators import CASES, PLAIN, simulate
 
 X, MACRO = simulate(450)
@@ -303,3 +310,53 @@ assert abs(model[-1].params_["theta[macro]"] - 0.5) < 0.02
 def test_limits_are_refused_and_a_million_rows_fit_under_a_cap_on_memory():
     done = subprocess.run([sys.executable, "-c", LIMITS], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    "scaler", [MaxAbsScaler(), RobustScaler(), StandardScaler(with_mean=False)]
+)
+def test_other_scalers_are_reported_when_y_is_a_proxy(scaler):
+    first, last = CASES["garch_proxy"].pipeline(MACRO)
+    model = make_pipeline(first, scaler.set_output(transform="pandas"), last)
+    with pytest.warns(UserWarning, match="rescaled"):
+        model.fit(X, X["rv"])
+
+
+@pytest.mark.parametrize("name", ["garch", "riskmetrics"])
+def test_what_is_no_variance_proxy(name):
+    with pytest.raises(ValueError, match="prices"):
+        run(CASES[name], y=as_prices()["return"] / 100)
+    with pytest.raises(ValueError, match="Do not shift"):
+        run(CASES[name], y=X["return"].shift() ** 2)
+    with pytest.warns(UserWarning, match="other units"):
+        run(CASES[name], y=X["rv"] / 1e4)
+
+
+def test_new_rows_of_prices_or_in_other_units(case):
+    model = run(case, X[:400])
+    with pytest.raises(ValueError, match="look like prices"):
+        forecast(model, as_prices()[400:])
+    with pytest.warns(UserWarning, match="same units"):
+        model.predict(X[400:] * [0.01, 1])
+
+
+@pytest.mark.parametrize("name", ["garch", "caviar"])
+def test_scoring_other_returns_warns(name):
+    model, y = run(CASES[name]), X["return"].to_numpy()
+    with pytest.warns(UserWarning, match="other units"):
+        model.score(X[300:], 100 * y[300:])
+    with pytest.warns(UserWarning, match="shifted"):
+        model.score(X[300:], y[299:-1])
+    with pytest.raises(ValueError, match="inconsistent"):
+        model.score(X, y, sample_weight=[1, 2])
+
+
+def test_a_lone_row_for_tomorrow_with_a_new_index_warns():
+    rows = X.reset_index(drop=True)
+    with pytest.warns(UserWarning, match="reset_index"):
+        run(CASES["garch"], rows, None).predict(rows[:1] * np.nan)
+
+
+def test_walking_a_bare_regressor_over_raw_x_warns():
+    with pytest.warns(UserWarning, match="'rv'.*MidasFeatures"):
+        walk_forward_predict(LinearRegression(), X, X["rv"], cv=ExpandingWindowSplit(2))

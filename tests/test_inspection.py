@@ -57,7 +57,9 @@ def test_summary():
     assert "bootstrap_lr_test" in result._repr_html_()
     assert "bootstrap_lr_test" not in str(summary(fit("har")))
     assert result.table["estimate"].equals(model[-1].params_)
-    assert result.statistics["QLIKE"] == pytest.approx(np.mean(np.log(h) + X["return"] ** 2 / h))
+    assert result.statistics["In-sample QLIKE"] == pytest.approx(
+        np.mean(np.log(h) + X["return"] ** 2 / h)
+    )
 
 
 def test_the_wrong_kind_of_model():
@@ -70,3 +72,24 @@ def test_the_wrong_kind_of_model():
     for function in (forecast, components, summary):
         with pytest.raises(NotFittedError):
             function(CASES["garch"].pipeline())
+
+
+def test_tomorrows_other_columns_may_be_filled_in():
+    rows = X[:601].copy()
+    rows.iloc[-1, 0] = np.nan
+    assert forecast(fit("garch_x"), rows).equals(forecast(fit("garch_x"), X[:600]))
+
+
+def test_forecast_across_a_change_of_the_clocks():
+    days = pd.date_range(end="2018-10-26", periods=len(X), tz="UTC")
+    rows = X.set_axis(days.tz_convert("Europe/London"))
+    ahead = forecast(CASES["garch"].pipeline().fit(rows, rows["return"]), horizon=3)
+    assert ahead.index.day.tolist() == [27, 28, 29]
+
+
+def test_the_variance_ratio_is_over_calendar_periods():
+    model = fit("garch", (MACRO > 0).astype(float))
+    means = np.log(components(model).resample("MS").mean())
+    assert model[-1].variance_ratio_ == pytest.approx(
+        means["long_run"].var() / means["variance"].var()
+    )

@@ -12,7 +12,7 @@ from skmidas._dates import format_period, period_numbers
 from skmidas._table import Table
 from skmidas._typing import FloatArray, IntArray
 from skmidas._validation import check_int
-from skmidas.features._frequency import Freq
+from skmidas.features._frequency import Freq, spacing
 from skmidas.features._sources import Source
 
 
@@ -88,6 +88,9 @@ class Alignment:
 
         partial = self.counts < _FULL_ENOUGH * spec["usual_rows"]
         self.whole = np.ones(len(self.periods), dtype=bool)
+        if len(ticks) and spec["usual_rows"] > 1 and spacing(ticks) > 20:
+            # Months and quarters come in exact numbers, so any fewer is a missing value.
+            self.whole = self.counts >= spec["usual_rows"]
         self.whole[:1] = ~partial[:1]
         if len(ticks) and partial[-1] and not self.built:
             # A series that stops while X trades on has not finished that period.
@@ -98,6 +101,16 @@ class Alignment:
         wanted = self.latest[rows, None] - np.arange(self.spec["K"])
         periods = self.periods[self.whole]
         slots = np.searchsorted(periods, wanted, side="right") - 1
+        first = self.spec["first_period"]
+        if (
+            first is not None
+            and len(lost := wanted[(slots < 0) & (wanted > first)])
+            and len(periods)
+        ):
+            raise ValueError(
+                f"The MIDAS variable {name!r} now starts later than it did in fit, and lacks "
+                f"{self._name(lost.min())}. Pass its whole history with the newer values."
+            )
         if not fill and len(periods):
             absent = (slots >= 0) & (periods[slots] != wanted)
             if self.built and absent.any():
@@ -119,12 +132,14 @@ class Alignment:
         lags = np.append(values[self.whole], np.nan)[slots]
         return lags if spec["weights"] is None else (lags * spec["weights"]).sum(1, keepdims=True)
 
-    def _explain(self, name: str, period: int, row: int, unpublished: bool) -> str:
+    def _name(self, period: int) -> str:
         freq = self.spec["freq"]
-        label = f"period {period}" if isinstance(freq, int) else format_period(period, freq)
-        remedy = "Set publication_lag if it is published late" if unpublished else "Supply it"
+        return f"period {period}" if isinstance(freq, int) else format_period(period, freq)
+
+    def _explain(self, name: str, period: int, row: int, unpublished: bool) -> str:
+        remedy = "Supply it" + ", raise publication_lag if it is not out yet" * bool(unpublished)
         return (
-            f"The MIDAS variable {name!r} has no value for {label}, which "
+            f"The MIDAS variable {name!r} has no value for {self._name(period)}, which "
             f'{self.table.label(row)} needs. {remedy}, or pass missing="ffill" to repeat the '
             "last known value."
         )

@@ -8,6 +8,7 @@ import numpy as np
 from skmidas._dates import WEEKDAYS, parse_freq, period_numbers, weekdays
 from skmidas._typing import FloatArray, IntArray
 from skmidas._validation import check_int, warn
+from skmidas.features._sources import Source
 
 Freq = str | int
 ROWS_PER_MONTH = 22
@@ -28,7 +29,7 @@ def check_freq(freq: Any) -> Freq:
     return parsed
 
 
-def constant_within(values: FloatArray, periods: IntArray) -> bool:
+def constant_within(values: FloatArray | IntArray, periods: IntArray) -> bool:
     """Tell whether the values change only from one period to the next."""
     return not ((values[1:] != values[:-1]) & (periods[1:] == periods[:-1])).any()
 
@@ -38,8 +39,18 @@ def repeated_over(days: IntArray, values: FloatArray) -> str | None:
     changes = np.count_nonzero(values[1:] != values[:-1])
     if not 0 < changes < len(values) / 2:
         return None
-    candidates = _LONGEST_FIRST
+    # Any one or two changes fall at the start of some kind of week.
+    candidates = _LONGEST_FIRST if changes > 2 else _LONGEST_FIRST[:3]
     return next((f for f in candidates if constant_within(values, period_numbers(days, f))), None)
+
+
+def is_stepped(values: FloatArray) -> bool:
+    """Tell whether undated values are repeated in runs of about one length."""
+    runs = np.diff(np.flatnonzero(values[1:] != values[:-1]))
+    if len(runs) < 2:
+        return False
+    usual = np.median(runs)
+    return bool(usual >= 4 and np.mean(np.abs(runs - usual) <= usual / 4) > 0.75)
 
 
 def spacing(days: IntArray) -> float:
@@ -49,11 +60,11 @@ def spacing(days: IntArray) -> float:
 
 def infer_freq(name: str, days: IntArray, values: FloatArray, declared: Any) -> str:
     """Find a dated variable's frequency; `declared` is the one on its index, if any."""
-    own = parse_freq(declared)
-    if own:
+    own, step = parse_freq(declared), spacing(days)
+    # A quarterly column of a monthly frame has the frame's index, but not its frequency.
+    if own and (len(days) < 3 or step < 2.5 * _DAYS_IN[own[0]]):
         # Weeks dated on Mondays often start there; "W" leaks in neither reading.
         return "W-SUN" if own == "W-MON" and not isinstance(declared, str) else own
-    step = spacing(days)
     if step < 5:
         return repeated_over(days, values) or "M"
     unit = next((unit for unit, size in _DAYS_IN.items() if 0.8 < step / size < 1.2), None)
@@ -82,16 +93,23 @@ def check_not_finer(name: str, days: IntArray, freq: Freq) -> None:
         )
 
 
-def warn_if_cut(name: str, ticks: IntArray, values: FloatArray, freq: Freq, dated: bool) -> None:
-    """Warn if periods cut through a repeated value, whose first days then tell its last."""
-    if dated:
-        own = repeated_over(ticks, values)
-        cut = own is not None and (isinstance(freq, int) or _DAYS_IN[freq[0]] < _DAYS_IN[own[0]])
+def warn_if_cut(name: str, source: Source, periods: IntArray, freq: Freq, dated: bool) -> None:
+    """Warn if a period may end before a value in it is known."""
+    ticks, values = source.ticks, source.values
+    cut: Any
+    if not dated:
+        cut = is_stepped(values) and not constant_within(values, periods)
+    elif own := repeated_over(ticks, values):
+        longer = period_numbers(ticks, own)
+        # A series that seldom changes was not filled in from a slower one.
+        filled = spacing(ticks) < 5 or np.count_nonzero(np.diff(values)) > np.ptp(longer) / 2 + 1
+        cut = filled and not constant_within(periods, longer)
     else:
-        changes = np.flatnonzero(values[1:] != values[:-1])
-        cut = 1 < len(changes) < len(values) / 4 and any(np.diff(changes) % int(freq))
+        # Sundays and Mondays may start their weeks, which then run on past a month's end.
+        weekly = 5 <= spacing(ticks) < 10 and parse_freq(source.declared) != "W-SUN"
+        cut = weekly and str(freq)[0] != "W" and np.isin(weekdays(ticks), (0, 6)).mean() > 0.5
     if cut:
         warn(
-            f"{name!r} repeats each value over many days, and periods of freq={freq!r} cut through "
-            "them, which leaks a value before its own period ends. Use dates, and no freq."
+            f"Periods of freq={freq!r} cut through those of {name!r}, which leaks a value before "
+            "its own period ends. Use its own frequency, on dates, or date each value at its end."
         )

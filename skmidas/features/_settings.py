@@ -15,6 +15,7 @@ from skmidas.features._frequency import (
     check_not_finer,
     constant_within,
     infer_freq,
+    is_stepped,
     repeated_over,
     warn_if_cut,
 )
@@ -24,8 +25,10 @@ from skmidas.features._weights import beta_weights
 
 def is_slow(source: Source, table: Table) -> bool:
     """Tell whether a column of X holds one value a week, a month or longer."""
-    if source.column is None or source.squared or not table.dated or not len(source.ticks):
+    if source.column is None or source.squared or not len(source.ticks):
         return False
+    if not table.dated:
+        return is_stepped(source.values)
     sparse = np.count_nonzero(table.ticks >= source.ticks[0]) > 3 * len(source.ticks)
     return bool(sparse) or repeated_over(source.ticks, source.values) is not None
 
@@ -47,7 +50,6 @@ def resolve_variable(
     aggregate = aggregate or "mean"
     if source.squared and aggregate == "mean_square":
         aggregate = "mean"
-    inferred = freq is None and table.dated
     if freq is not None:
         freq = check_freq(freq)
     elif not table.dated:
@@ -62,8 +64,8 @@ def resolve_variable(
     periods = number_periods(source.ticks, freq, table)
     single = not source.squared and constant_within(source.values, periods)
     late = check_publication_lag(publication_lag, table.dated)
-    if K and not source.squared and not inferred:
-        warn_if_cut(name, source.ticks, source.values, freq, table.dated)
+    if K and not source.squared:
+        warn_if_cut(name, source, periods, freq, table.dated)
     if K and source.column is None:
         check_not_finer(name, source.ticks, freq)
         first = number_periods(table.ticks[:1] - late[1], freq, table)[0] - late[0]
@@ -84,6 +86,7 @@ def resolve_variable(
         "column": source.column,
         "squared": source.squared,
         "slow": (single and freq != 1) or is_slow(source, table),
+        "first_period": int(periods[0]) if K and source.column is None else None,
         "usual_rows": 0.0 if single else float(np.median(counts)),
     }
 

@@ -45,6 +45,11 @@ def read_sources(midas: Any, table: Table, returns: str) -> dict[str, Source]:
     return sources
 
 
+def reads_columns(midas: Any) -> bool:
+    """Tell whether any variable is built from X."""
+    return any(not isinstance(item, pd.Series) for _, item in _name_items(midas))
+
+
 def _name_items(midas: Any, name: str | None = None) -> Iterator[tuple[str, Any]]:
     midas = to_pandas(midas)
     if midas is None or isinstance(midas, str):

@@ -27,6 +27,7 @@ from skmidas.features._alignment import (
     find_runs,
 )
 from skmidas.features._frequency import (
+    is_stepped,
     repeated_over,
 )
 from skmidas.features._settings import is_slow, resolve_variable
@@ -143,6 +144,11 @@ class MidasFeatures(TransformerMixin, BaseEstimator):
                 # A low-frequency column in first place is not the return.
                 self.returns_ = next((c for c in table.columns if c not in slow), self.returns_)
                 sources = read_sources(self.midas, table, self.returns_)
+            if self.returns is None and self.returns_ != "return" and "return" in table.columns:
+                warn(
+                    f"The first column of X, {self.returns_!r}, is taken for the returns, and not "
+                    "'return'. Say which you mean with MidasFeatures(returns=...)."
+                )
             given = {
                 argument: by_name(argument, getattr(self, argument), sources, default)
                 for argument, default in _DEFAULTS.items()
@@ -242,14 +248,15 @@ class MidasFeatures(TransformerMixin, BaseEstimator):
         lags = {c: check_int("lags", lags[c], 0, MAX_LAGS) for c in [self.returns_, *table.columns]}
         named = {source.column: name for name, source in sources.items() if not source.squared}
         for position, column in enumerate(table.columns):
-            if column == self.returns_ or not lags[column]:
-                continue
             if column in named:
-                if self.variables_[named[column]]["slow"]:
+                if column != self.returns_ and self.variables_[named[column]]["slow"]:
                     lags[column] = 0
                 continue
             known = ~np.isnan(table.values[:, position])
-            if table.dated and repeated_over(table.ticks[known], table.values[known, position]):
+            days, values = table.ticks[known], table.values[known, position]
+            if lags[column] and (
+                repeated_over(days, values) if table.dated else is_stepped(values)
+            ):
                 warn(
                     f"Column {column!r} repeats one value over each week, month or longer period, "
                     "so its daily lag leaks a value that is not known until the period ends. "

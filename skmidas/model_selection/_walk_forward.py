@@ -93,6 +93,8 @@ def walk_forward_predict(
     if not len(rows):
         raise ValueError("X has no rows: pass some data.")
     entries = _read_entries(model, y, rows)
+    for entry in entries:
+        _warn_if_raw(entry, X)
     folds = _read_folds(cv, X, entries[0].y, rows, horizon)
 
     tasks = [(entry, X, fold, horizon, on_error) for entry in entries for fold in folds]
@@ -129,6 +131,18 @@ def _read_entries(model: Any, y: Any, rows: Table) -> list[_Entry]:
         target = read_target(y[name] if isinstance(y, Mapping) else y, rows)
         entries.append(_Entry(each, target, title))
     return entries
+
+
+def _warn_if_raw(entry: _Entry, X: Any) -> None:
+    """Warn of a lone regressor that can read y from its own row of X."""
+    lone = not any(hasattr(part, "transform") for part in entry.model.get_params().values())
+    if lone and isinstance(X, pd.DataFrame):
+        for name, column in X.select_dtypes("float").items():
+            if np.array_equal(column.to_numpy(float, na_value=np.nan), entry.y, equal_nan=True):
+                warn(
+                    f"{entry.title} can read each day's y from the column {name!r} of X. Put "
+                    "MidasFeatures before it, so that it sees only the past."
+                )
 
 
 def _read_folds(cv: Any, X: Any, y: FloatArray, rows: Table, horizon: int) -> list[_Fold]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from skmidas._features import Features
 from skmidas._losses import pinball_losses
+from skmidas._plausibility import check_returns
 from skmidas._typing import FloatArray
 from skmidas._validation import check_float, warn
 from skmidas.base import BaseForecaster
@@ -29,7 +30,7 @@ class BaseQuantile(BaseForecaster):
 
     def _prepare(self, features: Features, y: FloatArray) -> None:
         check_float("quantile", self.quantile, 0, 1)
-        features.check_returns(y)
+        check_returns(features, y)
         if np.nanmin(y) == np.nanmax(y):
             raise ValueError("y is constant: there is no quantile to model.")
 

@@ -1,13 +1,14 @@
 """CAViaR: a quantile that follows its own last value and yesterday's return."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skmidas._features import Features
 from skmidas._typing import FloatArray
-from skmidas._validation import check_float, check_option
+from skmidas._validation import check_float, check_option, warn
 from skmidas.quantile._regression import BaseQuantileRegression
 from skmidas.quantile._specifications import (
     Adaptive,
@@ -90,6 +91,7 @@ class CaviarQuantile(BaseQuantileRegression):
         if self.smoothing is not None:
             check_float("smoothing", self.smoothing, 0)
         super()._prepare(features, y)
+        self.specification_, self.quantile_ = self.specification, float(self.quantile)
 
     def _first_row(self, features: Features) -> int:
         return features.first_complete([features.return_name], midas=False, slack=1)
@@ -104,7 +106,7 @@ class CaviarQuantile(BaseQuantileRegression):
 
         values, bounded = self._recursion(features, start, scale).fit(returns[1:] / scale)
         params = np.array(values)
-        params[0] *= scale ** _SPECIFICATIONS[self.specification][2]
+        params[0] *= scale ** _SPECIFICATIONS[self.specification_][2]
         names = [f"beta{i + 1}" for i in range(len(params))]
         self.params_ = pd.Series(params, names)
         self.on_bound_ = [name for name, bound in zip(names, bounded, strict=True) if bound]
@@ -116,21 +118,43 @@ class CaviarQuantile(BaseQuantileRegression):
         path = np.append(self.first_quantile_, path)
         self._set_results(returns, path, dict(zip(names, gradients, strict=True)), self.on_bound_)
 
+    def predict(self, X: Any) -> FloatArray:
+        """Forecast each row's quantile, with a warning if a tail's has crossed zero.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_days, n_features)
+            The output of `MidasFeatures`: training rows, rows that follow them, or both.
+
+        Returns
+        -------
+        ndarray of shape (n_days,)
+        """
+        forecasts = super().predict(X)
+        crossed = np.count_nonzero(forecasts * self.level_ < 0)
+        if crossed and abs(self.quantile_ - 0.5) >= 0.25:
+            warn(
+                f"{crossed} of {len(forecasts)} CAViaR forecasts are on the wrong side of zero. In "
+                "a short sample the lowest loss can belong to a drifting path, with beta2 near 1. "
+                "Fit on more rows, or use specification='ig'."
+            )
+        return forecasts
+
     def _path(self, features: Features, start: int) -> FloatArray:
         path = self._recursion(features, start).path(self.params_.to_numpy())
         return np.append(self.first_quantile_, path)
 
     def _recursion(self, features: Features, start: int, scale: float = 1.0) -> Specification:
         """Set the recursion up for the rows after `start`, with returns in units of `scale`."""
-        return _SPECIFICATIONS[self.specification][0](
+        return _SPECIFICATIONS[self.specification_][0](
             features.yesterday()[start + 1 :] / scale,
             self.first_quantile_ / scale,
-            float(self.quantile),
+            self.quantile_,
             self.smoothing_ * scale,
         )
 
     def _describe(self) -> str:
-        form = _SPECIFICATIONS[self.specification][1]
+        form = _SPECIFICATIONS[self.specification_][1]
         return f"CAViaR ({form}) of the {100 * self.quantile:g}% quantile"
 
 

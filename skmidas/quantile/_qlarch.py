@@ -97,34 +97,35 @@ class QLarchMidasQuantile(BaseQuantileRegression):
         check_int("q", self.q, 0, MAX_LAGS)
         check_option("weights", self.weights, BOUNDS)
         super()._prepare(features, y)
+        self.q_, self.weights_ = int(self.q), self.weights
         self.K_ = features.resolve_K(self.K)
         self.exog_ = features.resolve_columns("exog", self.exog)
-        check_cells(len(features), self.q + len(features.columns))
+        check_cells(len(features), self.q_ + len(features.columns))
         if self._lags_complete(features) >= len(features):
             raise ValueError(
-                f"q={self.q} is longer than the history: X has only {len(features)} rows "
+                f"q={self.q_} is longer than the history: X has only {len(features)} rows "
                 f"({features.span()}). Lower q or pass more rows."
             )
 
     def _lags_complete(self, features: Features) -> int:
         first = features.first_complete([features.return_name], midas=False)
-        return first + self.q - 1 if self.q else 0
+        return first + self.q_ - 1 if self.q_ else 0
 
     def _first_row(self, features: Features) -> int:
         return max(self._lags_complete(features), features.first_complete(self.exog_, midas=True))
 
     def _bounds(self) -> dict[str, tuple[float, float]]:
         """List the parameters in order, with their bounds."""
-        bounds = dict.fromkeys(["intercept", *(f"beta{j + 1}" for j in range(self.q))], _ANY)
+        bounds = dict.fromkeys(["intercept", *(f"beta{j + 1}" for j in range(self.q_))], _ANY)
         for variable, K in self.K_.items():
             bounds[f"theta[{variable}]"] = _ANY
             if K > 1:
-                bounds[f"w2[{variable}]"] = BOUNDS[self.weights][1]
+                bounds[f"w2[{variable}]"] = BOUNDS[self.weights_][1]
         return bounds | {f"z[{column}]": _ANY for column in self.exog_}
 
     def _blocks(self, features: Features, start: int) -> dict[str, LagBlock]:
         return {
-            variable: LagBlock(features.lags(variable, K, slice(start, None)), self.weights)
+            variable: LagBlock(features.lags(variable, K, slice(start, None)), self.weights_)
             for variable, K in self.K_.items()
         }
 
@@ -138,7 +139,7 @@ class QLarchMidasQuantile(BaseQuantileRegression):
         """Give each coefficient's name and regressor; weights are flat where w2 is not given."""
         sizes = np.abs(features.yesterday())
         yield "intercept", np.ones(len(sizes) - start)
-        for j in range(self.q):
+        for j in range(self.q_):
             yield f"beta{j + 1}", sizes[start - j : len(sizes) - j]
         for variable, block in blocks.items():
             yield f"theta[{variable}]", block.column(params.get(f"w2[{variable}]", block.flat))
@@ -185,7 +186,7 @@ class QLarchMidasQuantile(BaseQuantileRegression):
 
     def _describe(self) -> str:
         name = "Q-LARCH" + "-MIDAS" * bool(self.K_) + "-X" * bool(self.exog_)
-        return f"{name} (q={self.q}) of the {100 * self.quantile:g}% quantile"
+        return f"{name} (q={self.q_}) of the {100 * self.quantile:g}% quantile"
 
 
 def _is_constant(sizes: FloatArray) -> bool:

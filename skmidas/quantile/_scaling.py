@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.ensemble import VotingRegressor
+from sklearn.pipeline import Pipeline
 
 from skmidas._features import Features
 from skmidas._memory import WARNED
@@ -23,17 +25,33 @@ _OUTER_WARNINGS = r"Only \d+ usable rows|X has no column names"
 def fit_volatility(volatility: Any, features: Features, y: FloatArray) -> Any:
     """Fit a clone of a model of the variance of the returns y, which may start with NaN."""
     _check_model(volatility)
-    model, rows = clone(volatility), slice(None)
+    model, members, rows = clone(volatility), _members(volatility), slice(None)
+    if measured := [member for member in members if hasattr(member, "realized")]:
+        y = _realized(measured[0], features)
+    elif not all(isinstance(member, BaseVolatility) for member in members):
+        y = y * y
     if not isinstance(model, BaseVolatility):
         start = max(first_valid(features.values), first_valid(y))
-        if start >= len(y):
+        if start >= len(y) - bool(measured):
             raise ValueError(features.explain_no_rows())
-        rows, y = slice(start, None), y * y
-    elif hasattr(model, "realized"):
-        y = _realized(model, features)
+        rows = slice(start, len(y) - bool(measured))
     with muted(_OUTER_WARNINGS):
         model.fit(_frame(features.take(rows)), y[rows])
-    return model
+    *steps, last = flatten(model)
+    if steps or last is model or not isinstance(last, BaseVolatility):
+        return model
+    # A search has chosen one of our models, which needs no rows cut for its warm-up.
+    with muted(".*"):
+        return last.fit(_frame(features), y)
+
+
+def _members(model: Any) -> list[Any]:
+    """List the regressors that a Pipeline, a search or an average is made of."""
+    if isinstance(model, Pipeline):
+        return _members(model[-1])
+    if isinstance(model, VotingRegressor):
+        return [inner for _, member in model.estimators for inner in _members(member)]
+    return _members(model.estimator) if hasattr(model, "refit") else [model]
 
 
 def volatility_first_row(fitted: Any, features: Features) -> int:

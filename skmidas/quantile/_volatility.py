@@ -68,6 +68,8 @@ class VolatilityQuantile(BaseQuantile):
         check_option("method", self.method, ("auto", "parametric", "empirical"))
         super()._prepare(features, y)
         model = GarchMidasRegressor() if self.volatility is None else self.volatility
+        # The warm-up depends on the fitted model, so it is fitted before the rows are chosen.
+        self.volatility_ = model = fit_volatility(model, features, y)
         has_distribution = isinstance(model, GarchMidasRegressor)
         if self.method == "parametric" and not has_distribution:
             raise ValueError(
@@ -76,8 +78,6 @@ class VolatilityQuantile(BaseQuantile):
             )
         parametric = has_distribution and self.method != "empirical"
         self.method_ = "parametric" if parametric else "empirical"
-        # The warm-up depends on the fitted model, so it is fitted before the rows are chosen.
-        self.volatility_ = fit_volatility(model, features, y)
 
     def _first_row(self, features: Features) -> int:
         return volatility_first_row(self.volatility_, features)

@@ -15,6 +15,7 @@ from skmidas._typing import FloatArray, IntArray, RandomState
 from skmidas._validation import check_int, check_names, listing, warn
 from skmidas.features import MidasFeatures
 from skmidas.features._alignment import Alignment
+from skmidas.features._sources import reads_columns
 from skmidas.volatility import GarchMidasRegressor
 from skmidas.volatility._multiplicative import filter_components
 from skmidas.volatility._problem import Problem
@@ -43,7 +44,8 @@ class BootstrapResult:
         return (
             f"Bootstrap likelihood-ratio test of theta = 0 for {', '.join(self.variables)}\n"
             f"statistic        {self.statistic:.2f}\n"
-            f"p-value          {self.pvalue:.3f} (chi-squared, too small: {self.pvalue_chi2:.3f})\n"
+            f"p-value          {self.pvalue:.3f}\n"
+            f"naive p-value    {self.pvalue_chi2:.3f} (chi-squared, which rejects too often)\n"
             f"critical values  {critical}\n"
             f"replicates       {len(self.null_distribution) + self.n_failed:,}, "
             f"of which {self.n_failed:,} failed"
@@ -175,6 +177,12 @@ class _Null:
         self.built: dict[str, tuple[Alignment, IntArray]] = {}
         for i, step in enumerate(steps):
             if not isinstance(step, MidasFeatures):
+                inside = step.get_params().values()
+                if any(isinstance(s, MidasFeatures) and reads_columns(s.midas) for s in inside):
+                    raise ValueError(
+                        f"The test cannot rebuild a variable that is made from X inside a "
+                        f"{type(step).__name__}. Make MidasFeatures a step of the Pipeline itself."
+                    )
                 continue
             timeline = step._recall(transform(steps[:i], X))
             aligned = {

@@ -8,6 +8,7 @@ import numpy as np
 
 from skmidas._features import Features
 from skmidas._losses import qlike_losses, volatility_squared_errors
+from skmidas._plausibility import check_proxy, check_returns, is_lag_of
 from skmidas._table import Table
 from skmidas._typing import FloatArray
 from skmidas._validation import check_horizon, check_names, listing
@@ -50,7 +51,9 @@ class BaseVolatility(BaseForecaster):
         if np.nanmin(y) == np.nanmax(y):
             raise ValueError("y is constant: there is no volatility to model.")
         self.target_ = "returns" if np.nanmin(y) < 0 else "proxy"
-        features.check_returns(y if self.target_ == "returns" else None)
+        check_returns(features, y if self.target_ == "returns" else None)
+        if self.target_ == "proxy":
+            check_proxy(features, y)
 
     def _proxy(self, y: FloatArray) -> FloatArray:
         if self.target_ == "returns":
@@ -69,8 +72,8 @@ class BaseVolatility(BaseForecaster):
         features, y, start = self._training()
         proxy, variance = self._proxy(y[start:]), self._path(features, start)
         return {
-            "QLIKE": float(qlike_losses(proxy, variance).mean()),
-            "MSE of volatility": float(volatility_squared_errors(proxy, variance).mean()),
+            "In-sample QLIKE": float(qlike_losses(proxy, variance).mean()),
+            "In-sample MSE of sigma": float(volatility_squared_errors(proxy, variance).mean()),
         }
 
 
@@ -93,7 +96,7 @@ def find_realized(realized: str | None, features: Features, y: FloatArray) -> st
         return features.return_name
     candidates = list(features.daily) if realized is None else [realized]
     for column in candidates:
-        if features.is_lag_of(column, y):
+        if is_lag_of(features, column, y):
             return column
     raise ValueError(
         f"y does not match X: it is not the series whose lags are in {listing(candidates)}. "
@@ -111,7 +114,7 @@ def check_returns_beside(realized: str, features: Features, otherwise: str) -> N
             f"{realized!r}. Put the returns first or name them in MidasFeatures(returns=...), "
             f"or {otherwise}."
         )
-    features.check_returns()
+    check_returns(features)
 
 
 def read_realized(features: Features, column: str) -> FloatArray:

@@ -131,12 +131,6 @@ class GarchMidasRegressor(BaseMultiplicative):
                 "y has no negative value, so it is a variance proxy, which takes only "
                 "dist='normal' and mean='zero'. Pass the returns as y to use other options."
             )
-        ratio = np.nanmean(y) / (np.nanmean(features.yesterday() ** 2) or np.nan)
-        if features.named and not 1 / 20 < ratio < 20:
-            warn(
-                f"y is read as a variance proxy, but it is {ratio:.3g} times the mean squared "
-                "return: it may be in other units, or a step may have rescaled the returns."
-            )
 
     def _daily_columns(self, features: Features) -> list[str]:
         return [features.return_name]

@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
+from skmidas._dates import period_numbers
 from skmidas._features import Features
 from skmidas._recursions import short_run
 from skmidas._typing import FloatArray
 from skmidas._validation import check_float, check_int, check_option, warn
+from skmidas.features._alignment import find_runs
+from skmidas.features._frequency import repeated_over
 from skmidas.features._weights import FLAT
 from skmidas.volatility._base import BaseVolatility, check_not_negative
 from skmidas.volatility._distributions import Normal, SkewedT, innovations
@@ -136,10 +139,10 @@ class BaseMultiplicative(BaseVolatility):
         self.aic_ = -2 * self.loglik_ + 2 * len(problem.free)
         self.bic_ = -2 * self.loglik_ + math.log(self.n_obs_) * len(problem.free)
 
-        tau, g, _ = filter_components(spec, params, inputs, floor=0.0)
-        # Only a centred variable can pull g down, and no training row is ever floored.
-        self.floor_ = min(_FLOOR, float(g.min())) if spec.exog and self.centered_ else 0.0
-        self.variance_ratio_ = _variance_ratio(tau, g, inputs)
+        self.floor_ = 0.0
+        if spec.exog and self.centered_:
+            # Only a centred variable can pull g down, and no training row is ever floored.
+            self.floor_ = min(_FLOOR, float(filter_components(spec, params, inputs, 0.0)[1].min()))
         if not self.converged_:
             warn(
                 f"The fit stopped at max_iter={self.max_iter} before it converged. Raise max_iter, "
@@ -170,6 +173,21 @@ class BaseMultiplicative(BaseVolatility):
         problem = Problem(spec, inputs, observed, self.held_)
         errors = sandwich_errors(problem, self.params_.to_dict(), row_logliks)
         return pd.Series(errors, self.params_.index)
+
+    @property
+    def variance_ratio_(self) -> float:
+        """Var(log tau) / Var(log h), of their means over each period; computed when asked for."""
+        features, _, start = self._training()
+        tau, g = self._components(features, start)
+        if tau.min() == tau.max():
+            return 0.0
+        # Equal lags in a row hide a period's end, which the calendar still shows.
+        periods, days = np.cumsum(np.append(0, tau[1:] != tau[:-1])), features.ticks[start:]
+        if features.dated and (freq := repeated_over(days, tau)):
+            periods = period_numbers(days, freq)
+        firsts, counts = find_runs(periods)
+        log_tau, log_g = np.log(tau[firsts]), np.log(np.add.reduceat(g, firsts) / counts)
+        return float(log_tau.var() / (log_tau + log_g).var())
 
     def _innovations(self) -> Normal | SkewedT:
         return innovations(self.params_.get("nu"), self.params_.get("skew"))
@@ -228,13 +246,3 @@ def filter_components(
 
 def _varies(values: FloatArray) -> bool:
     return bool(np.ptp(values) > 1e-12 * np.abs(values).max())
-
-
-def _variance_ratio(tau: FloatArray, g: FloatArray, inputs: Inputs) -> float:
-    """Give Var(log tau) / Var(log h), over periods."""
-    firsts = inputs.periods[:-1]
-    log_tau = np.log(tau[firsts])
-    if log_tau.min() == log_tau.max():
-        return 0.0
-    log_g = np.log(np.add.reduceat(g, firsts) / np.diff(inputs.periods))
-    return float(log_tau.var() / (log_tau + log_g).var())

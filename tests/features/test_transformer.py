@@ -226,3 +226,53 @@ def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         transformer.fit(X)
     assert not [name for name in vars(transformer) if name.endswith("_")]
+
+
+def test_weeks_that_run_past_a_periods_end_warn():
+    weeks = DAYS.to_period("W")
+    weekly = pd.Series(RNG.normal(size=weeks.nunique()), weeks.unique(), name="w")
+    rows = X.assign(w=weekly[weeks].to_numpy())
+    for midas, freq in [("w", "M"), ("w", "W-WED"), (weekly.to_timestamp(), "M")]:
+        with pytest.warns(UserWarning, match="'w'.*leaks"):
+            MidasFeatures(midas, freq=freq).fit(rows if isinstance(midas, str) else X)
+    fridays = weekly.set_axis(weekly.index.start_time + pd.Timedelta("4D"))
+    expected = by_pandas(fridays.groupby(fridays.index.to_period("M")).mean(), DAYS, 3)
+    assert_allclose(lags(fridays, freq="M"), expected)
+
+
+def test_a_series_filled_in_from_a_slower_one_warns():
+    with pytest.warns(UserWarning, match="'ip'.*leaks"):
+        lags(IP.set_axis(FIRSTS).resample("W-FRI").ffill())
+
+
+def test_repeated_columns_warn_in_first_place_and_undated_but_a_step_does_not():
+    rows = X.assign(ip=IP[DAYS.to_period("M")].to_numpy())
+    for data in (rows[["ip"]], rows.reset_index(drop=True)):
+        with pytest.warns(UserWarning, match="'ip'.*leaks"):
+            MidasFeatures(K=0).fit(data)
+    assert "step_lag1" in MidasFeatures(K=0).fit_transform(X.assign(step=DAYS >= "2020-03-12"))
+
+
+def test_a_return_column_that_is_not_first_warns():
+    with pytest.warns(UserWarning, match="'smb', is taken for the returns"):
+        MidasFeatures().fit(X.assign(smb=-X["return"])[["smb", "return"]])
+
+
+def test_a_quarter_or_year_needs_all_its_months():
+    with pytest.raises(ValueError, match="2020Q1"):
+        lags(IP.drop(pd.Period("2020-02")), freq="Q")
+    with pytest.raises(ValueError, match="no value for 2020"):
+        lags(IP[:"2020-10"], freq="Y")
+
+
+def test_a_quarterly_column_of_a_monthly_frame():
+    gdp = IP.where(MONTHS.month % 3 == 1).set_axis(
+        pd.date_range("2017", periods=len(IP), freq="MS")
+    )
+    assert_array_equal(lags(gdp), by_pandas(gdp.dropna().to_period("Q"), DAYS, 3))
+
+
+def test_a_vintage_that_lost_its_history_is_an_error():
+    transformer = MidasFeatures(IP).fit(X).set_params(midas=IP["2020":])
+    with pytest.raises(ValueError, match="starts later.*2018-01"):
+        transformer.transform(X)

@@ -205,6 +205,7 @@ def test_reuse(error):
 
 
 def test_progress(X, y, capsys):
+    X = X[["return"]]
     walk_forward_predict(CountsRows(), X, y, cv=CV)
     assert not capsys.readouterr().err
     walk_forward_predict(CountsRows(), X, y, cv=CV, progress=True)
@@ -235,5 +236,6 @@ def test_progress(X, y, capsys):
     ],
 )
 def test_bad_input(X, y, arguments, message):
+    X = X[["return"]]
     with pytest.raises((ValueError, TypeError), match=message):
         walk_forward_predict(**{"model": CountsRows(), "X": X, "y": y, "cv": CV} | arguments)

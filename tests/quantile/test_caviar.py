@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.signal import lfilter
 from scipy.stats import norm
+from sklearn.pipeline import make_pipeline
 
 from skmidas import CaviarQuantile, MidasFeatures, backtest_var, summary
 from skmidas.quantile._simplex import QuantileSolver
@@ -172,3 +173,10 @@ def test_midas_lags_are_ignored(daily):
 def test_bad_arguments(daily, arguments, message):
     with pytest.raises(ValueError, match=message):
         CaviarQuantile(**arguments).fit(lagged(daily["return"]), daily["return"])
+
+
+def test_a_path_that_crosses_zero_warns(daily):
+    train, test = daily["return"][1500:2000], daily["return"][2000:2250]
+    model = make_pipeline(MidasFeatures(K=0), CaviarQuantile(specification="as")).fit(train, train)
+    with pytest.warns(UserWarning, match="wrong side of zero"):
+        assert (model.predict(test) > 0).any()

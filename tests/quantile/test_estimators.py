@@ -137,6 +137,7 @@ def test_odd_returns_give_sound_forecasts(model, y, oddity):
     assert not summary(model).table["std_error"].isna().any()
 
 
+@pytest.mark.filterwarnings("ignore:.*wrong side of zero")
 def test_a_handful_of_rows_warns(estimator, y):
     with pytest.warns(UserWarning, match="usable rows|hits are expected") as caught:
         estimator.fit(lagged(y[:8]), y[:8])

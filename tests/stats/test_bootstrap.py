@@ -6,7 +6,7 @@ from arch import arch_model
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from sklearn.base import clone
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import make_pipeline, make_union
 
 from skmidas import (
     GarchMidasRegressor,
@@ -136,3 +136,9 @@ def test_predictive_regression_gives_the_papers_coefficient(data_dir):
     )
     assert result.coefficient == pytest.approx(-0.125, abs=0.002)
     assert result.pvalue < 0.01
+
+
+def test_a_variable_built_inside_another_step_is_refused():
+    union = make_union(MidasFeatures(K=3)).set_output(transform="pandas")
+    with pytest.raises(ValueError, match="cannot rebuild"):
+        bootstrap_lr_test(make_pipeline(union, GarchMidasRegressor()), X, Y)

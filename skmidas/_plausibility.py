@@ -1,0 +1,156 @@
+"""Checks that X and y mean what a model takes them for: returns, unscaled and unshifted."""
+
+import numpy as np
+
+from skmidas._features import STEP_BETWEEN, Features
+from skmidas._table import first_valid
+from skmidas._typing import FloatArray, IntArray
+from skmidas._validation import warn
+
+# Fewer rows than this show a pattern by chance.
+_ENOUGH = 20
+# No crisis changes the usual size of returns by this factor; percent for decimals does.
+_OTHER_UNITS = 30
+_PRICES = (
+    "look like prices, not returns. Use np.log(prices).diff() or prices.pct_change(); if the "
+    "returns are in another column, name it in MidasFeatures(returns=...)."
+)
+
+
+def is_lag_of(features: Features, column: str, y: FloatArray) -> bool:
+    """Tell whether a raw column's lag is y a day later."""
+    return _agree(features.yesterday(column)[1:], y[:-1])
+
+
+def check_not_own_day(features: Features, y: FloatArray) -> None:
+    """Refuse a y that stands in X on its own row."""
+    if not features.named or len(y) < 5:
+        return
+    for position in np.flatnonzero(np.abs(features.values[-2] - y[-2]) <= 1e-5 * abs(y[-2])):
+        if _agree(features.values[:, position], y) and np.nanmin(y) < np.nanmax(y):
+            raise ValueError(
+                f"y does not match X: it equals the column {features.columns[position]!r} on the "
+                "same row, so it would predict itself. y is each day's own value, not shifted, "
+                "and X is the output of MidasFeatures."
+            )
+
+
+def check_returns(features: Features, y: FloatArray | None = None) -> None:
+    """Check that the return column holds returns and, if y is given, that it is y's lag."""
+    if not features.named:
+        _check_unnamed(features, y)
+        return
+    lagged, name = features.yesterday(), features.return_name
+    returns = lagged[first_valid(lagged) :]
+    if len(returns) > 1 and returns.min() == returns.max():
+        raise ValueError(f"The returns in {name!r} are constant: there is nothing to model.")
+    if y is None and len(returns) > 2 and abs(returns.mean()) + abs(returns.std() - 1) < 1e-12:
+        raise ValueError(f"The returns in {name!r} were rescaled by a scaler. {STEP_BETWEEN}")
+    if y is None and _look_scaled(returns):
+        warn(f"The returns in {name!r} seem to have been rescaled. {STEP_BETWEEN}")
+    never_negative = len(returns) >= 5 and returns.min() >= 0
+    if never_negative and (len(returns) >= _ENOUGH or returns.std() < 0.2 * returns.mean()):
+        raise ValueError(f"The values in {name!r} are never negative and {_PRICES}")
+    if y is not None and not is_lag_of(features, name, y):
+        other = "it is another series. Pass that column as y, or set MidasFeatures(returns=...)."
+        mismatch = _find_mismatch(lagged, y) or other
+        raise ValueError(f"y does not match the returns in X, {name!r}: {mismatch}")
+
+
+def check_proxy(features: Features, y: FloatArray) -> None:
+    """Check that a y with no negative value can measure the variance of the returns."""
+    if not features.named:
+        return
+    returns = features.yesterday()
+    with np.errstate(all="ignore"):
+        growth, ratio = np.diff(np.log(y)), np.nanmean(y) / np.nanmean(returns**2)
+    if len(y) > _ENOUGH and _correlation(returns[2:], growth[:-1]) > 0.99:
+        raise ValueError(f"The values of y {_PRICES}")
+    if _agree(returns**2, y):
+        raise ValueError("y does not match X: it is yesterday's squared return. Do not shift it.")
+    if not 1 / 20 < ratio < 20:
+        warn(
+            f"y is read as a variance proxy, but it is {ratio:.3g} times the mean squared "
+            "return: it may be in other units, or a step may have rescaled the returns."
+        )
+
+
+def check_new_returns(features: Features, rows: IntArray, training: FloatArray) -> None:
+    """Check the returns on some rows against the training returns."""
+    new = features.yesterday()[rows[1:]]
+    if not features.named or len(new) < _ENOUGH or not (training < 0).any():
+        return
+    name = features.return_name
+    if (new > 0).all() and _correlation(new[1:], new[:-1]) > 0.6:
+        raise ValueError(f"The new values in {name!r} {_PRICES}")
+    sizes = [np.abs(values[np.abs(values) > 0]) for values in (new, training)]
+    if len(sizes[0]) >= _ENOUGH:
+        ratio = np.median(sizes[0]) / np.median(sizes[1])
+        if not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
+            warn(
+                f"The returns in {name!r} are {ratio:.3g} times the size of the training returns. "
+                "They must be in the same units."
+            )
+
+
+def check_scored(features: Features, rows: IntArray, y: FloatArray) -> None:
+    """Warn if the returns to score, on some rows, are shifted or in other units."""
+    lagged = features.yesterday()[np.append(rows[0], rows[:-1] + 1)]
+    differ = features.named and len(y) > _ENOUGH and not _agree(np.abs(lagged[1:]), np.abs(y[:-1]))
+    if differ and (mismatch := _find_mismatch(lagged, y)):
+        warn(f"y does not match the returns in X: {mismatch}")
+
+
+def _check_unnamed(features: Features, y: FloatArray | None) -> None:
+    """Look for signs that an array is not yesterday's return and one block of lags."""
+    first, block = features.values[:, 0], features.values[:, 1:]
+    matches = y is None or _agree(first[1:], y[:-1])
+    if y is not None and not matches and len(y) > 30 and _proportional(first[2:], y[1:-1]):
+        raise ValueError(f"A step stripped the names and rescaled the returns. {STEP_BETWEEN}")
+    stays = (block[1:] == block[:-1]).all(axis=1)
+    shifts = (block[1:, 1:] == block[:-1, :-1]).all(axis=1)
+    slow = (stays | shifts).all() and 2 * stays.sum() > len(stays)
+    imputed = len(first) > 2 and np.isclose(first[0], first[1:].mean(), rtol=1e-9, atol=0)
+    if not (matches and slow) or imputed or _look_scaled(first):
+        warn(
+            "X has no column names, so it is read as yesterday's return and one block of "
+            "MIDAS lags, but it does not look like that. A step may have stripped the names "
+            f"or rescaled the returns. {STEP_BETWEEN}"
+        )
+
+
+def _agree(a: FloatArray, b: FloatArray) -> bool:
+    """Compare to float32 precision, allowing for the few seams that a splitter leaves."""
+    known = np.count_nonzero(~np.isnan(a + b))
+    differ = np.count_nonzero(np.abs(a - b) > 1e-5 * np.abs(b))
+    return bool(known and differ <= known // 200)
+
+
+def _correlation(a: FloatArray, b: FloatArray) -> float:
+    known = np.isfinite(a + b)
+    a, b = a[known], b[known]
+    return float(np.corrcoef(a, b)[0, 1]) if len(a) > 2 and np.ptp(a) and np.ptp(b) else 0.0
+
+
+def _proportional(a: FloatArray, b: FloatArray) -> bool:
+    return abs(_correlation(a, b)) > 1 - 1e-9
+
+
+def _look_scaled(values: FloatArray) -> bool:
+    """Tell whether a spread that one of scikit-learn's scalers sets to one is one."""
+    if len(values) <= _ENOUGH:
+        return False
+    spreads = values.std(), np.abs(values).max(), np.ptp(np.quantile(values, [0.25, 0.75]))
+    return bool(np.isclose(spreads, 1, rtol=1e-12, atol=0).any())
+
+
+def _find_mismatch(lagged: FloatArray, y: FloatArray) -> str | None:
+    if _proportional(lagged[1:], y[:-1]):
+        return (
+            f"it is in other units ({np.nanstd(y[:-1]) / np.nanstd(lagged[1:]):.4g} times the "
+            "size), or a step such as StandardScaler rescaled the returns. Pass the same "
+            "returns as y, and use no scaler."
+        )
+    if _proportional(lagged[2:], y[:-2]) or _proportional(lagged, y):
+        return "it is shifted by a day. Pass y unshifted: MidasFeatures does the lagging."
+    return None
