@@ -21,7 +21,7 @@ def main() -> None:
         if midas is not None:
             first = best_time(partial(test, n_jobs=2), 1)
             print(f"first call on two cores, which starts the workers: {first:.2f} s")
-        one, two = best_times([test, partial(test, n_jobs=2)])
+        one, two = best_times([test, partial(test, n_jobs=2)], 12)
         print(
             f"{label}: {one:.2f} s on one core, {one / peer:.0f} times arch; "
             f"{two:.2f} s on two, {one / two:.2f} times the speed"

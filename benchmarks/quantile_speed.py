@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from _timing import best_time
+from _timing import best_times
 from scipy.signal import lfilter
 from sklearn.pipeline import make_pipeline
 from statsmodels.regression.quantile_regression import QuantReg
@@ -51,14 +51,15 @@ def main() -> None:
             pipeline = make_pipeline(MidasFeatures(midas, K), estimator(quantile))
             target, design = regression(model, features, y)
             peer = partial(QuantReg(target, design).fit, quantile)
-            ours, theirs = best_time(partial(model.fit, features, y), 30), best_time(peer)
+            fits = [partial(model.fit, features, y), partial(pipeline.fit, y, y), peer]
+            ours, whole, theirs = best_times(fits, 30)
             errors = [peer().resid, (y.to_numpy() - model.predict(features))[-len(target) :]]
             their_loss, our_loss = (error @ (quantile - (error < 0)) for error in errors)
             rows[name, quantile] = {
                 "fit, ms": 1e3 * ours,
                 "QuantReg, ms": 1e3 * theirs,
                 "ratio": ours / theirs,
-                "ratio with MidasFeatures": best_time(partial(pipeline.fit, y, y), 30) / theirs,
+                "ratio with MidasFeatures": whole / theirs,
                 "loss": our_loss,
                 "QuantReg's loss": their_loss,
             }

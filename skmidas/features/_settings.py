@@ -61,8 +61,10 @@ def resolve_variable(
     if isinstance(freq, str) and not table.dated:
         raise ValueError(f"freq={freq!r} needs dates. Give X a date index, or a number of rows.")
 
-    periods = number_periods(source.ticks, freq, table)
-    single = not source.squared and constant_within(source.values, periods)
+    # With no lags, only a column's own periods matter: they decide about its daily lags.
+    unused = not K and (source.squared or source.column is None)
+    periods = number_periods(source.ticks[: 1 if unused else None], freq, table)
+    single = not (unused or source.squared) and constant_within(source.values, periods)
     late = check_publication_lag(publication_lag, table.dated)
     if K and not source.squared:
         warn_if_cut(name, source, periods, freq, table.dated)

@@ -91,7 +91,7 @@ class CaviarQuantile(BaseQuantileRegression):
         if self.smoothing is not None:
             check_float("smoothing", self.smoothing, 0)
         super()._prepare(features, y)
-        self.specification_, self.quantile_ = self.specification, float(self.quantile)
+        self.specification_ = self.specification
 
     def _first_row(self, features: Features) -> int:
         return features.first_complete([features.return_name], midas=False, slack=1)
@@ -110,13 +110,12 @@ class CaviarQuantile(BaseQuantileRegression):
         names = [f"beta{i + 1}" for i in range(len(params))]
         self.params_ = pd.Series(params, names)
         self.on_bound_ = [name for name, bound in zip(names, bounded, strict=True) if bound]
+        self._set_results(returns, self._path(features, start))
 
-        recursion = self._recursion(features, start)
-        path = recursion.path(params)
-        gradients = np.zeros((len(params), len(returns)))
-        gradients[:, 1:] = recursion.gradients(params, path)
-        path = np.append(self.first_quantile_, path)
-        self._set_results(returns, path, dict(zip(names, gradients, strict=True)), self.on_bound_)
+    def _gradients(self, features: Features, start: int) -> dict[str, FloatArray]:
+        recursion, params = self._recursion(features, start), self.params_.to_numpy()
+        later = recursion.gradients(params, recursion.path(params))
+        return dict(zip(self.params_.index, np.pad(later, [(0, 0), (1, 0)]), strict=True))
 
     def predict(self, X: Any) -> FloatArray:
         """Forecast each row's quantile, with a warning if a tail's has crossed zero.

@@ -171,12 +171,20 @@ class QLarchMidasQuantile(BaseQuantileRegression):
         for (variable, block), w2 in zip(searched.items(), shapes, strict=True):
             theta, shape = f"theta[{variable}]", f"w2[{variable}]"
             params[shape] = w2
-            columns[theta], columns[shape] = block.column(w2), params[theta] * block.derivative(w2)
+            columns[theta] = block.column(w2)
             if w2 in (block.flat, block.steepest):
                 self.on_bound_.append(shape)
         self.params_ = pd.Series([params[name] for name in bounds], list(bounds))
         path = coefficients @ np.array([columns[name] for name in names])
-        self._set_results(returns, path, columns, [*held, *self.on_bound_])
+        self._set_results(returns, path)
+
+    def _gradients(self, features: Features, start: int) -> dict[str, FloatArray]:
+        params, blocks = self.params_.to_dict(), self._blocks(features, start)
+        gradients = dict(self._columns(features, start, blocks, params))
+        for variable, block in blocks.items():
+            if (shape := f"w2[{variable}]") in params:
+                gradients[shape] = params[f"theta[{variable}]"] * block.derivative(params[shape])
+        return gradients
 
     def _path(self, features: Features, start: int) -> FloatArray:
         params, path = self.params_.to_dict(), np.zeros(len(features) - start)

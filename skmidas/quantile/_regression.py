@@ -1,6 +1,6 @@
 """What the quantile regressions share: parameters, standard errors and expected shortfall."""
 
-from collections.abc import Collection, Mapping
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -17,25 +17,37 @@ class BaseQuantileRegression(BaseQuantile):
     """Base of the models whose parameters minimise the pinball loss."""
 
     params_: pd.Series
+    on_bound_: list[str]
 
-    def _set_results(
-        self,
-        returns: FloatArray,
-        path: FloatArray,
-        gradients: Mapping[str, FloatArray],
-        held: Collection[str],
-    ) -> None:
-        """Store what follows from the fitted path and its gradients by parameter."""
+    @abstractmethod
+    def _gradients(self, features: Features, start: int) -> dict[str, FloatArray]:
+        """Give the path's derivative in each parameter."""
+
+    def _prepare(self, features: Features, y: FloatArray) -> None:
+        super()._prepare(features, y)
+        self.quantile_ = float(self.quantile)
+
+    def _set_results(self, returns: FloatArray, path: FloatArray) -> None:
+        """Store what follows from the fitted path."""
         self.loss_ = float(self._losses(returns, path).sum())
         hits = find_hits(returns, path, self.quantile)
         total = path[hits].sum()
         self.shortfall_ratio_ = float(returns[hits].sum() / total) if total else np.nan
-        names = self.params_.index.tolist()
-        free, errors = [name not in held for name in names], np.zeros(len(names))
-        if any(free):
-            rows = np.array([gradients[name] for name in names if name not in held])
-            errors[free] = sandwich_errors(rows, returns - path, self.quantile)
-        self.std_errors_ = pd.Series(errors, self.params_.index)
+
+    @property
+    def std_errors_(self) -> pd.Series:
+        """Sandwich standard errors, 0 for what is held or on a bound; computed when asked for."""
+        features, y, start = self._training()
+        errors = pd.Series(0.0, self.params_.index)
+        free = errors.index[~errors.index.isin([*getattr(self, "held_", []), *self.on_bound_])]
+        if len(free):
+            gradients, residuals = (
+                self._gradients(features, start),
+                y[start:] - self._path(features, start),
+            )
+            rows = np.array([gradients[name] for name in free])
+            errors[free] = sandwich_errors(rows, residuals, self.quantile_)
+        return errors
 
     def _shortfall(self, features: Features, start: int) -> FloatArray:
         if np.isnan(self.shortfall_ratio_):
