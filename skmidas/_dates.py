@@ -92,5 +92,10 @@ def format_period(period: int, freq: str) -> str:
     if freq[0] == "W":
         first = 7 * period + _offset(freq)
         return f"{format_day(first)}/{format_day(first + 6)}"
-    month = np.datetime64(int(period * _MONTHS_IN[freq[0]] + _offset(freq)), "M")
-    return str(month if freq == "M" else pd.Period(str(month), "M").asfreq(freq))
+    length = _MONTHS_IN[freq[0]]
+    first = int(period * length + _offset(freq))
+    month = np.datetime64(first, "M")
+    if first % length:
+        return f"{month}/{month + length - 1}"
+    year = 1970 + first // 12
+    return {"M": str(month), "Q": f"{year}Q{first % 12 // 3 + 1}", "Y": str(year)}[freq[0]]

@@ -276,3 +276,8 @@ def test_a_vintage_that_lost_its_history_is_an_error():
     transformer = MidasFeatures(IP).fit(X).set_params(midas=IP["2020":])
     with pytest.raises(ValueError, match="starts later.*2018-01"):
         transformer.transform(X)
+
+
+def test_a_fiscal_quarter_is_named_by_its_months():
+    with pytest.raises(ValueError, match="no value for 2020-02/2020-04"):
+        lags(IP.drop(pd.Period("2020-03")), freq="Q-JAN")
