@@ -12,6 +12,10 @@ cdef extern from *:
 cdef enum:
     NORMAL, STUDENT, SKEWED
 
+# A centred exog must leave this share of g. On a day with no shock, the likelihood would
+# otherwise rise without end as g falls to zero.
+cdef double LEAST_SHARE = 0.01
+
 DISTRIBUTIONS = ("normal", "t", "skewt")
 
 
@@ -202,7 +206,7 @@ cdef inline void _sweep(
     cdef lanes g = one, dg_alpha = zero, dg_gamma = zero, dg_beta = zero, decay, echo
     cdef lanes by_alpha = zero, by_gamma = zero, by_beta = zero, by_level, by_decay
     cdef lanes log_tau, precision = one, inv_g, inv_h, inv_sd, error, square, downside, impact
-    cdef lanes ratio, pull, slope, score, side, tilted, infeasible = zero
+    cdef lanes ratio, pull, slope, score, side, tilted, least, infeasible = zero
     cdef lanes sum_log_h = zero, product = one, sum_log_tail = zero, tail = one
     cdef lanes sum_ratio = zero, sum_pull = zero, sum_pull_z = zero, sum_pull_side = zero
     cdef lanes sum_precision = zero, per_level = one / lanes_exp(x[LEVEL])
@@ -302,13 +306,14 @@ cdef inline void _sweep(
                     gradient[MU] += pull + slope * carried[MU]
                     side = alpha + if_negative(error, gamma)
                     carried[MU] = beta * carried[MU] - 2.0 * side * error * precision
-                if n_exog:
-                    infeasible += if_negative(g, one)
+                g = beta * g + (omega + impact)
+                least = LEAST_SHARE * g
                 for j in range(n_exog):
                     gradient[FIRST_Z + j] += slope * carried[FIRST_Z + j]
                     carried[FIRST_Z + j] = beta * carried[FIRST_Z + j] + exog[t * width + j]
-                    impact += z[j] * exog[t * width + j]
-                g = beta * g + (omega + impact)
+                    g += z[j] * exog[t * width + j]
+                if n_exog:
+                    infeasible += if_negative(g - least, one)
             row = stop
 
             # One log serves many rows: take it only before their product leaves the range.

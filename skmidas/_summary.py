@@ -53,7 +53,7 @@ class Summary:
     def _cells(self) -> pd.DataFrame:
         cells = self.table.apply(lambda column: column.map(_format))
         if "pvalue" in cells:
-            cells["z"] = self.table["z"].map("{:.2f}".format)
+            cells["z"] = self.table["z"].map(lambda z: f"{z:.2f}" if abs(z) < 1e4 else f"{z:.2g}")
             cells["pvalue"] = self.table["pvalue"].map("{:.3f}".format)
             cells.loc[self.table["z"].isna(), ["std_error", "z", "pvalue"]] = "-"
         return cells

@@ -170,6 +170,8 @@ cdef void _learn(
         land.change[i] = c.gradient[i] - (<double*>&e.gradient[land.free[i]])[lane]
         if not isfinite((<double*>&e.gradient[land.free[i]])[lane]):
             trial = -INFINITY
+    if not first and _is_past_a_wall(e, lane):
+        trial = -INFINITY
     c.n_iter += 1
     if first:
         c.radius = 1
@@ -192,6 +194,13 @@ cdef void _learn(
         for i in range(n):
             x[land.free[i]] = (<double*>&e.x[land.free[i]])[lane]
             c.gradient[i] = (<double*>&e.gradient[land.free[i]])[lane]
+
+
+cdef inline bint _is_past_a_wall(Evaluation* e, Py_ssize_t lane) noexcept nogil:
+    """Catch a step that a nearly singular curvature let stray."""
+    cdef double alpha = (<double*>&e.x[ALPHA])[lane], gamma = (<double*>&e.x[GAMMA])[lane]
+    cdef double persistence = alpha + gamma / 2 + (<double*>&e.x[BETA])[lane]
+    return alpha + gamma < -9e-13 or persistence > MAX_PERSISTENCE + 9e-13
 
 
 cdef void _update_curvature(Climber* c, Terrain* land) noexcept nogil:

@@ -24,6 +24,7 @@ def find_bounds(spec: Specification, params: Params, held: Params) -> list[str]:
     return [name for name in found if name not in held]
 
 
+@np.errstate(all="ignore")
 def sandwich_errors(
     problem: Problem, params: Params, row_logliks: Callable[[Params], FloatArray]
 ) -> FloatArray:
@@ -54,6 +55,10 @@ def sandwich_errors(
     ]
     scores = np.array([row_logliks(a) - row_logliks(b) for a, b in pairs]) / (2 * steps)
     jacobian = np.array([[a[name] - b[name] for name in params] for a, b in pairs]) / (2 * steps)
+
+    if not np.isfinite([hessian.sum(), scores.sum(), jacobian.sum()]).all():
+        # A handful of rows can send a parameter so far that nothing near it is finite.
+        return np.array([np.inf if problem.slots[name] in moving else 0.0 for name in params])
 
     # Scaled to a unit diagonal, so that only directions with no curvature at all drop out.
     scale = np.sqrt(np.abs(np.diag(hessian)))

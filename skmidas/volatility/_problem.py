@@ -106,7 +106,8 @@ class Problem:
             basis[:, columns] *= self.units[slot + 1 : slot + 3, None]
         return lags, basis
 
-    def _is_shape(self, slot: int) -> bool:
+    def is_shape(self, slot: int) -> bool:
+        """Tell whether a place holds one of a term's shapes."""
         return slot > self.first_term and (slot - self.first_term) % 3 > 0
 
     def _inward(self, name: str, value: float) -> float:
@@ -116,7 +117,7 @@ class Problem:
             return 1 / value
         if slot == LEVEL:
             return value - 2 * math.log(self.scale)
-        if self._is_shape(slot):
+        if self.is_shape(slot):
             return math.asinh((value - FLAT[self.spec.weights]) / self.units[slot])
         return value / self.units[slot]
 
@@ -126,7 +127,8 @@ class Problem:
         for name, value in params.items():
             point[self.slots[name]] = self._inward(name, value)
         point[LEVEL] += self.centers @ point
-        point[self.per_level] *= math.exp(point[LEVEL])
+        for slot in self.per_level:
+            point[slot] *= np.exp(point[LEVEL])
         return point
 
     def to_params(self, point: FloatArray) -> dict[str, float]:
@@ -141,11 +143,17 @@ class Problem:
                 value += 2 * math.log(self.scale) - self.centers @ point
             elif slot in self.per_level:
                 value *= np.exp(-point[LEVEL])
-            elif self._is_shape(slot):
+            elif self.is_shape(slot):
                 value = FLAT[self.spec.weights] + math.sinh(point[slot]) * self.units[slot]
             if point[slot] in self.limits[:2, slot]:
                 value = bounds[0] if point[slot] == self._inward(name, bounds[0]) else bounds[1]
             params[name] = self.held.get(name, float(value))
+        if "gamma" in params and abs(params["alpha"] + params["gamma"]) < 1e-12:
+            # Rounding may leave the sum just below its bound of zero.
+            if "gamma" not in self.held:
+                params["gamma"] = 0.0 - params["alpha"]
+            elif "alpha" not in self.held:
+                params["alpha"] = 0.0 - params["gamma"]
         return params
 
     def in_data_units(self, loglik: float) -> float:

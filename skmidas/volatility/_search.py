@@ -11,6 +11,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import qmc
 
 from skmidas._recursions import ALPHA, BETA, FIRST_Z, GAMMA, LEVEL, SKEW
 from skmidas._typing import FloatArray, IntArray
@@ -188,6 +189,8 @@ class Search:
             starts.append(self._vary_shapes(anchors, group, free, coarse=True))
             # For a split variable every second pair of shapes is enough here.
             starts.append(self._vary_shapes(others, group, free, coarse=True)[:: len(group)])
+        if self.problem.origin[self.problem.first_term :].any():
+            starts.append(self._scatter(base, free))
         peaks = self._race(starts, free)
         if len(terms) == 1 and _HUMP not in model:
             return peaks
@@ -255,6 +258,16 @@ class Search:
         grid = np.array([sum(combination, ()) for combination in product(*grids)])
         points = np.repeat(anchors, len(grid), axis=0)
         points[:, slots] = np.tile(grid, (len(anchors), 1))
+        return points
+
+    def _scatter(self, point: FloatArray, free: IntArray) -> FloatArray:
+        """Spread the free shapes evenly, since beside a held theta or shape no grid fits."""
+        slots = [slot for slot in free.tolist() if self.problem.is_shape(slot)]
+        points = self._vary_short_run(point, np.tile(_SHORT_RUNS[:4], (16, 1)))
+        if slots:
+            low, high = np.clip(self.problem.limits[:2, slots], -2, 9)
+            shares = qmc.Halton(len(slots), scramble=False).random(len(points))
+            points[:, slots] = low + shares * (high - low)
         return points
 
     def _settle(self, point: FloatArray, loglik: float, free: IntArray) -> tuple[FloatArray, float]:

@@ -223,3 +223,34 @@ def test_bad_arguments(estimator, arguments, message):
     with pytest.raises(ValueError, match=message):
         fit(estimator, **arguments)
     assert not [name for name in vars(estimator) if name.endswith("_")]
+
+
+def test_estimates_on_a_wall_can_be_held_again():
+    rng = np.random.default_rng(0)
+    on_wall = 0
+    for _ in range(30):
+        rows = X[:150].assign(**{"return": rng.standard_t(5, 150)})
+        garch = fit(GarchMidasRegressor(), X=rows, K=0)
+        on_wall += "alpha + gamma" in garch.on_bound_
+        again = fit(GarchMidasRegressor(fixed=garch.params_), X=rows, K=0)
+        assert again.loglik_ == pytest.approx(garch.loglik_)
+    assert on_wall
+
+
+def test_holding_one_shape_of_a_narrow_hump_at_its_estimate_finds_the_other(daily, monthly):
+    def best(fixed):
+        garch = GarchMidasRegressor(hump=True, fixed=fixed)
+        return fit(garch, monthly["dspread"], daily[1000:3000], K=24)
+
+    held = best({"w1[dspread]": 150})
+    grid = [best({"w1[dspread]": 150, "w2[dspread]": w2}) for w2 in np.geomspace(1, 300, 25)]
+    assert held.loglik_ >= max(each.loglik_ for each in grid) - 1e-6
+
+
+def test_a_centred_variable_cannot_buy_likelihood_with_a_variance_of_zero():
+    rows = X.assign(dip=np.random.default_rng(0).normal(size=len(X)))
+    rows.iloc[700, 2], rows.iloc[701, 0] = -50.0, 0.0
+    garch = GarchMidasRegressor(exog="dip", center_exog=True, fixed={"beta": 0.5})
+    fit(garch, X=rows.assign(dip=rows["dip"] + rows["rv"] / rows["rv"].std()), K=0)
+    assert garch.predict(garch.history_).min() > 1e-3 * garch.level_
+    assert np.isfinite(garch.std_errors_).all()
