@@ -237,20 +237,19 @@ def test_estimates_on_a_wall_can_be_held_again():
     assert on_wall
 
 
-def test_holding_one_shape_of_a_narrow_hump_at_its_estimate_finds_the_other(daily, monthly):
+def test_holding_one_shape_of_a_narrow_hump_finds_the_best_other(daily, monthly):
     def best(fixed):
         garch = GarchMidasRegressor(hump=True, fixed=fixed)
-        return fit(garch, monthly["dspread"], daily[1000:3000], K=24)
+        return fit(garch, monthly["dspread"], daily[1000:2000], K=24)
 
     held = best({"w1[dspread]": 150})
     grid = [best({"w1[dspread]": 150, "w2[dspread]": w2}) for w2 in np.geomspace(1, 300, 25)]
     assert held.loglik_ >= max(each.loglik_ for each in grid) - 1e-6
 
 
-def test_a_centred_variable_cannot_buy_likelihood_with_a_variance_of_zero():
-    rows = X.assign(dip=np.random.default_rng(0).normal(size=len(X)))
-    rows.iloc[700, 2], rows.iloc[701, 0] = -50.0, 0.0
-    garch = GarchMidasRegressor(exog="dip", center_exog=True, fixed={"beta": 0.5})
-    fit(garch, X=rows.assign(dip=rows["dip"] + rows["rv"] / rows["rv"].std()), K=0)
+def test_a_centred_variable_cannot_buy_likelihood_with_a_variance_of_zero(daily):
+    # On these rows, mu can cancel one day's return while z takes that day's g to zero.
+    garch = GarchMidasRegressor(exog="rvol", center_exog=True, mean="constant", dist="t")
+    fit(garch, None, daily[4600:4900], K=0)
     assert garch.predict(garch.history_).min() > 1e-3 * garch.level_
     assert np.isfinite(garch.std_errors_).all()
