@@ -60,10 +60,11 @@ def number_periods(ticks: IntArray, freq: Freq, table: Table, origin: int = 0) -
     return period_numbers(ticks, freq)
 
 
-def find_runs(labels: IntArray) -> tuple[IntArray, IntArray]:
-    """Give the first position and the length of each run of equal labels."""
+def find_runs(labels: IntArray | FloatArray) -> tuple[IntArray, IntArray]:
+    """Give the first position and the length of each run of equal labels, or of equal rows."""
     changes = np.ones(len(labels) + 1, dtype=bool)
-    changes[1:-1] = labels[1:] != labels[:-1]
+    differ = labels[1:] != labels[:-1]
+    changes[1:-1] = differ if differ.ndim == 1 else differ.any(axis=1)
     edges = np.flatnonzero(changes)
     return edges[:-1], edges[1:] - edges[:-1]
 

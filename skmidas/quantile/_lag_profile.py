@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from skmidas._typing import FloatArray
+from skmidas.features._alignment import find_runs
 from skmidas.features._weights import BOUNDS, FLAT, log_basis
 from skmidas.quantile._search import even_grid, minimise_on_grids, usual_bend
 from skmidas.quantile._simplex import QuantileSolver
@@ -18,8 +19,8 @@ class LagBlock:
     """The absolute lags of one MIDAS variable, held once for each period."""
 
     def __init__(self, lags: FloatArray, scheme: str) -> None:
-        starts = np.flatnonzero(np.append(True, (lags[1:] != lags[:-1]).any(axis=1)))
-        self.values, self.days = np.abs(lags[starts]), np.diff(starts, append=len(lags))
+        starts, self.days = find_runs(lags)
+        self.values = np.abs(lags[starts])
         self.K, self.scheme = lags.shape[1], scheme
         self.flat, self.steepest = FLAT[scheme], _STEEPEST[scheme]
         basis = log_basis(scheme, self.K)[1]

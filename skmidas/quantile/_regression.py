@@ -41,10 +41,8 @@ class BaseQuantileRegression(BaseQuantile):
         errors = pd.Series(0.0, self.params_.index)
         free = errors.index[~errors.index.isin([*getattr(self, "held_", []), *self.on_bound_])]
         if len(free):
-            gradients, residuals = (
-                self._gradients(features, start),
-                y[start:] - self._path(features, start),
-            )
+            gradients = self._gradients(features, start)
+            residuals = y[start:] - self._path(features, start)
             rows = np.array([gradients[name] for name in free])
             errors[free] = sandwich_errors(rows, residuals, self.quantile_)
         return errors

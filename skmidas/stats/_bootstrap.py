@@ -14,13 +14,13 @@ from skmidas._recursions import simulate_shocks
 from skmidas._typing import FloatArray, IntArray, RandomState
 from skmidas._validation import check_int, check_names, listing, warn
 from skmidas.features import MidasFeatures
-from skmidas.features._alignment import Alignment
+from skmidas.features._alignment import Alignment, find_runs
 from skmidas.features._sources import reads_columns
 from skmidas.volatility import GarchMidasRegressor
 from skmidas.volatility._multiplicative import filter_components
 from skmidas.volatility._problem import Problem
 from skmidas.volatility._search import Optimum, Search
-from skmidas.volatility._specification import Inputs, Specification
+from skmidas.volatility._specification import Inputs, Specification, split_periods
 
 _LEVELS = (0.10, 0.05, 0.01)
 _BATCH = 25
@@ -191,16 +191,14 @@ class _Null:
                 if pair[0].column == step.returns_
             }
             # Equal lags in the data may differ in a replicate, so split at every period.
-            periods = old = self.inputs.periods
-            for _, alignment in aligned.values():
-                changes = np.diff(alignment.latest[self.start : self.start + old[-1]])
-                periods = np.union1d(periods, np.flatnonzero(changes) + 1)
-            runs = np.searchsorted(old, periods[:-1], side="right") - 1
+            n_rows = self.inputs.periods[-1]
+            cuts = [find_runs(a.latest[self.start :][:n_rows])[0] for _, a in aligned.values()]
+            periods, runs = split_periods(self.inputs.periods, np.concatenate([[0], *cuts]))
             lags = {name: values[runs] for name, values in self.inputs.lags.items()}
             self.inputs = replace(self.inputs, periods=periods, lags=lags)
             for name, (source, alignment) in aligned.items():
                 first = np.searchsorted(source.ticks, timeline.table.ticks[self.start])
-                self.warm_up, self.after = np.split(source.values, [first, first + old[-1]])[::2]
+                self.warm_up, self.after = np.split(source.values, [first, first + n_rows])[::2]
                 if name in self.spec.K:
                     slots = alignment.slots(name, self.start + periods[:-1], fill=True)
                     self.built[name] = alignment, slots

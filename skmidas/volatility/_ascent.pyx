@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from skmidas.volatility import _specification
+
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy
 
@@ -15,7 +17,7 @@ cdef enum:
     RUNNING = -1
     N_WALLS = 2  # alpha + gamma >= 0, and the cap on the persistence
 
-cdef double MAX_PERSISTENCE = 0.9999
+cdef double MAX_PERSISTENCE = _specification.MAX_PERSISTENCE
 # While a step gains more than this, the expected information beats a secant update.
 cdef double FAR = 0.1
 # A climb is given up when its next step promises under this share of its distance to the lead.

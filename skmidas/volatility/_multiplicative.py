@@ -182,10 +182,9 @@ class BaseMultiplicative(BaseVolatility):
         if tau.min() == tau.max():
             return 0.0
         # Equal lags in a row hide a period's end, which the calendar still shows.
-        periods, days = np.cumsum(np.append(0, tau[1:] != tau[:-1])), features.ticks[start:]
-        if features.dated and (freq := repeated_over(days, tau)):
-            periods = period_numbers(days, freq)
-        firsts, counts = find_runs(periods)
+        days = features.ticks[start:]
+        freq = repeated_over(days, tau) if features.dated else None
+        firsts, counts = find_runs(period_numbers(days, freq) if freq else tau)
         log_tau, log_g = np.log(tau[firsts]), np.log(np.add.reduceat(g, firsts) / counts)
         return float(log_tau.var() / (log_tau + log_g).var())
 

@@ -7,7 +7,7 @@ import numpy as np
 from skmidas._recursions import ALPHA, BETA, FIRST_Z, GAMMA, INV_NU, LEVEL, MU, SKEW, Likelihood
 from skmidas._typing import FloatArray
 from skmidas.features._weights import FLAT, log_basis
-from skmidas.volatility._specification import Inputs, Params, Specification, Term
+from skmidas.volatility._specification import Inputs, Params, Specification, Term, split_periods
 
 _SLOTS = {"mu": MU, "alpha": ALPHA, "gamma": GAMMA, "beta": BETA, "nu": INV_NU, "skew": SKEW}
 # How far each of the first parameters may move in a first step; theta and the shapes get 1.
@@ -56,8 +56,8 @@ class Problem:
 
         periods = inputs.periods
         if (periods[1:] - periods[:-1]).max() > _LONGEST_PERIOD:
-            periods = np.union1d(periods, np.arange(0, len(y), _LONGEST_PERIOD))
-            lags = lags[np.searchsorted(inputs.periods, periods[:-1], side="right") - 1]
+            periods, runs = split_periods(periods, np.arange(0, len(y), _LONGEST_PERIOD))
+            lags = lags[runs]
         shocks = np.zeros(len(y))
         np.divide(inputs.shocks[1:], self.scale, out=shocks[:-1])
         offsets = np.cumsum([0, *(term.K for term in self.terms)], dtype=np.intp)

@@ -59,6 +59,12 @@ def find_periods(features: Features, K: Mapping[str, int], start: int) -> IntArr
     return np.flatnonzero(changed)
 
 
+def split_periods(periods: IntArray, cuts: IntArray) -> tuple[IntArray, IntArray]:
+    """Start new periods on the rows `cuts`; give all periods, and the old one that holds each."""
+    finer = np.union1d(periods, cuts)
+    return finer, np.searchsorted(periods, finer[:-1], side="right") - 1
+
+
 def persistence(params: Params) -> float:
     """Give the share of a shock to g that is left a day later."""
     return params["alpha"] + params["beta"] + params.get("gamma", 0.0) / 2
