@@ -6,6 +6,7 @@ cdef extern from "_lanes.h" nogil:
     ctypedef double lanes
     lanes splat(double x)
     lanes if_negative(lanes x, lanes y)  # y where x < 0, else 0
+    bint all_between(double low, lanes x, double high)
     lanes lanes_exp(lanes x)
     lanes lanes_log(lanes x)
     lanes lanes_sqrt(lanes x)

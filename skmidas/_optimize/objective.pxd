@@ -29,6 +29,7 @@ cdef struct Evaluation:
     lanes* loglik
     lanes* gradient  # by parameter
     lanes* information  # the lower triangle of a square, by free parameter
+    double* rows  # unless NULL, where each row's log-likelihood at the first point goes
     # The objective's own memory, so that threads can share an objective.
     void* scratch
 

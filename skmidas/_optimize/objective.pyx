@@ -48,9 +48,9 @@ cdef int allocate_outputs(Evaluation* e, Py_ssize_t n_params, Arena arena) excep
 cdef class Objective:
     """A log-likelihood of `n_rows` rows in `n_params` parameters, each of order one.
 
-    A subclass sets both sizes, and writes `evaluate`, `row_logliks` and, if it needs scratch
-    memory, `allocate`. Unless it sets `has_expected_information`, the ascent takes only the shape
-    of its information and learns the size.
+    A subclass sets both sizes, and writes `evaluate` and, if it needs scratch memory, `allocate`.
+    Unless it sets `has_expected_information`, the ascent takes only the shape of its information
+    and learns the size.
     """
 
     def __call__(self, const double[:, ::1] points, const Py_ssize_t[::1] free):
@@ -79,7 +79,19 @@ cdef class Objective:
 
     def row_logliks(self, point):
         """Give each row's log-likelihood at one point, which the standard errors need."""
-        raise NotImplementedError(f"{type(self).__name__} has no row_logliks.")
+        cdef Evaluation e
+        cdef Arena arena = Arena()
+        cdef const double[::1] x = point
+        cdef double[::1] rows = np.zeros(self.n_rows)
+        cdef Py_ssize_t i
+        self.check_size(x.shape[0])
+        self.prepare(&e, np.empty(0, dtype=np.intp), arena)
+        e.rows, e.wanted = &rows[0], 1
+        for i in range(self.n_params):
+            e.x[i] = splat(x[i])
+        with nogil:
+            self.evaluate(&e)
+        return np.asarray(rows)
 
     def check_size(self, Py_ssize_t size):
         """Refuse a point of another length."""
@@ -89,7 +101,8 @@ cdef class Objective:
     cdef int prepare(self, Evaluation* e, const Py_ssize_t[::1] free, Arena arena) except -1:
         """Make an evaluation ready for any number of calls of `evaluate`."""
         cdef Py_ssize_t i
-        e.x, e.with_information, e.scratch = arena.vectors(self.n_params), False, NULL
+        e.x, e.with_information = arena.vectors(self.n_params), False
+        e.rows, e.scratch = NULL, NULL
         e.free.n, e.free.index = free.shape[0], arena.indices(free.shape[0])
         e.free.mask = <char*>arena.take(self.n_params)
         for i in range(e.free.n):
@@ -123,21 +136,6 @@ cdef class PointObjective(Objective):
     A subclass sets both sizes, and writes `evaluate_point` and, if need be, `allocate_point`.
     """
 
-    def row_logliks(self, const double[::1] point):
-        cdef Evaluation e
-        cdef Arena arena = Arena()
-        cdef double[::1] rows = np.zeros(self.n_rows)
-        cdef Py_ssize_t i
-        self.check_size(point.shape[0])
-        self.prepare(&e, np.empty(0, dtype=np.intp), arena)
-        cdef Point* single = <Point*>e.scratch
-        single.rows = &rows[0]
-        with nogil:
-            for i in range(self.n_params):
-                single.x[i] = point[i]
-            self.evaluate_point(single)
-        return np.asarray(rows) if isfinite(single.loglik) else np.full(self.n_rows, -INFINITY)
-
     cdef int allocate(self, Evaluation* e, Arena arena) except -1:
         e.scratch = new_point(self, e.free, arena)
         return 0
@@ -145,7 +143,7 @@ cdef class PointObjective(Objective):
     cdef int evaluate(self, Evaluation* e) except -1 nogil:
         cdef Point* point = <Point*>e.scratch
         cdef Py_ssize_t i, lane, n_cells = e.free.n * e.free.n
-        point.with_information = e.with_information
+        point.with_information, point.rows = e.with_information, e.rows
         for lane in range(LANES):
             if not e.wanted & (1 << lane):
                 continue
@@ -159,6 +157,9 @@ cdef class PointObjective(Objective):
                 each_lane(&e.gradient[i])[lane] = point.gradient[i]
             for i in range(n_cells):
                 each_lane(&e.information[i])[lane] = point.information[i]
+        if e.rows and not isfinite(point.loglik):
+            for i in range(self.n_rows):
+                e.rows[i] = -INFINITY
         return 0
 
     cdef int allocate_point(self, Point* point, Arena arena) except -1:

@@ -11,7 +11,7 @@ import numpy as np
 from libc.math cimport fabs, isfinite
 
 from skmidas._optimize.lanes cimport (
-    LANES, each_lane, if_negative, lanes, lanes_exp, lanes_log, lanes_sqrt, splat
+    LANES, all_between, each_lane, if_negative, lanes, lanes_exp, lanes_log, lanes_sqrt, splat
 )
 from skmidas._optimize.objective cimport Evaluation, Objective
 
@@ -30,7 +30,6 @@ cdef double MEAN_SIZE = sqrt(2 / M_PI)
 # The best mu is often on a kink of |e|, where no ascent converges. So while mu is estimated, a
 # parabola rounds off the kink within this distance.
 cdef double ROUNDED = 1e-5
-DISTRIBUTIONS = ("normal", "t", "skewt")
 
 
 cdef struct Sample:
@@ -48,7 +47,6 @@ cdef struct Scratch:
     lanes* log_tau_by
     lanes* first_by
     lanes* log_h_by
-    double* rows  # unless NULL, where each row's log-likelihood at the first point goes
 
 
 cdef struct Slopes:
@@ -75,24 +73,10 @@ cdef class EgarchLikelihood(Objective):
                 and periods[s.n_periods] == shocks.shape[0] == s.n_rows):
             raise ValueError("The arrays of a sample do not fit together.")
         set_midas(&s.midas, FIRST_TERM, lags, terms, basis)
-        s.n_params, s.dist = FIRST_TERM + 3 * s.midas.n_terms, DISTRIBUTIONS.index(data.dist)
+        s.n_params, s.dist = FIRST_TERM + 3 * s.midas.n_terms, density_named(data.dist)
         s.current, s.shocks, s.periods = &current[0], &shocks[0], &periods[0]
         self.n_params, self.n_rows, self.has_expected_information = s.n_params, s.n_rows, True
         self.data = data
-
-    def row_logliks(self, const double[::1] point):
-        cdef Evaluation e
-        cdef Arena arena = Arena()
-        cdef double[::1] rows = np.empty(self.n_rows)
-        cdef Py_ssize_t i
-        self.check_size(point.shape[0])
-        self.prepare(&e, np.empty(0, dtype=np.intp), arena)
-        (<Scratch*>e.scratch).rows = &rows[0]
-        with nogil:
-            for i in range(self.n_params):
-                e.x[i] = splat(point[i])
-            _filter(&self.sample, &e, self.sample.dist, True)
-        return np.asarray(rows)
 
     cdef int allocate(self, Evaluation* e, Arena arena) except -1:
         cdef Scratch* m = <Scratch*>arena.take(sizeof(Scratch))
@@ -112,12 +96,12 @@ cdef void _evaluate "skmidas_evaluate"(void* sample, void* evaluation) noexcept 
     # A constant argument, so that the compiler makes a loop with no branch for the usual case.
     cdef Sample* s = <Sample*>sample
     if s.dist == NORMAL:
-        _filter(s, <Evaluation*>evaluation, NORMAL, False)
+        _filter(s, <Evaluation*>evaluation, NORMAL)
     else:
-        _filter(s, <Evaluation*>evaluation, s.dist, False)
+        _filter(s, <Evaluation*>evaluation, s.dist)
 
 
-cdef inline void _filter(Sample* s, Evaluation* e, int dist, bint with_rows) noexcept nogil:
+cdef inline void _filter(Sample* s, Evaluation* e, int dist) noexcept nogil:
     """Pass once over the rows, period by period.
 
     As dz = -z/2 d(log h), each derivative of l is `carry = beta - news/2` times the last, where
@@ -161,9 +145,9 @@ cdef inline void _filter(Sample* s, Evaluation* e, int dist, bint with_rows) noe
             exponent = -0.5 * (log_tau + l)
             inv_sd = lanes_exp(exponent)
             row.error, row.inv_h = s.current[t] - mu, inv_sd * inv_sd
-            if with_rows:
+            if e.rows:
                 row_loglik(&d, dist, &row, &exponent)
-                m.rows[t] = each_lane(&exponent)[0]
+                e.rows[t] = each_lane(&exponent)[0]
             sums.log_h += log_tau + l
             add_row(&sums, &d, dist, &row)
             if dist != NORMAL and t % 16 == 0:

@@ -9,7 +9,6 @@ INV_NU: int
 SKEW: int
 LEVEL: int
 FIRST_Z: int
-DISTRIBUTIONS: tuple[str, ...]
 
 class GjrLikelihood(Objective):
     def __init__(

@@ -12,7 +12,7 @@ import numpy as np
 from libc.math cimport fabs, isfinite
 
 from skmidas._optimize.lanes cimport (
-    LANES, each_lane, if_negative, lanes, lanes_exp, lanes_log, lanes_sqrt, splat
+    LANES, all_between, each_lane, if_negative, lanes, lanes_exp, lanes_log, lanes_sqrt, splat
 )
 from skmidas._optimize.objective cimport Evaluation, Objective
 
@@ -35,7 +35,9 @@ cdef double LEAST_SHARE = 0.01
 # About how many rows the information is taken from.
 cdef Py_ssize_t INFORMATION_ROWS = 200
 
-DISTRIBUTIONS = ("normal", "t", "skewt")
+# The long run is worked out for this many periods at a time, so that no row waits for it.
+cdef enum:
+    AHEAD = 16
 
 
 cdef struct Squares:
@@ -56,29 +58,40 @@ cdef struct Sample:
     Midas midas
 
 
+cdef struct Period:
+    lanes log_tau, inv_tau
+    lanes* log_tau_by  # its derivatives, by parameter
+
+
 cdef struct Scratch:
     Weights weights
+    Period ahead[<int>AHEAD]
     lanes* z
-    # By parameter: the derivatives of log tau, of the period's first g, and of log h.
-    lanes* log_tau_by
+    # By parameter: the derivatives of the period's first g, and of log h.
     lanes* first_by
     lanes* log_h_by
-    # The parameters in which the derivatives of g are kept up.
-    Py_ssize_t n_tracked
-    Py_ssize_t* tracked
+    # The long run's free parameters.
+    Py_ssize_t n_long
+    Py_ssize_t* long_run
     # By exog: the parts that `Parts` points to.
     lanes* exog_parts
     lanes* exog_scores
-    double* rows  # unless NULL, where each row's log-likelihood at the first point goes
 
 
 cdef struct Parts:
     # Within a period tau is constant, so every derivative of g is a mix of a few sums over the
     # period's rows so far, each discounted by beta. Only these change from row to row, so a row
-    # costs the same for any number of terms; `_slope` does the mixing.
+    # costs the same for any number of terms; `_mix` does the mixing.
     lanes weight, first  # 1, and the discount of the period's first g
     lanes square, downside, g, response  # of e², e² [e < 0], g and (alpha + gamma [e < 0]) e
     lanes* exog
+
+
+cdef struct Slopes:
+    # Derivatives in the short run's parameters, in the period's first g, and in its log tau.
+    lanes mu, alpha, gamma, beta, first, log_tau
+    lanes* exog
+    lanes scale  # of them all
 
 
 cdef struct Pass:
@@ -94,6 +107,7 @@ cdef struct Pass:
     lanes* z
     lanes mu, alpha, gamma, beta, omega, inv_decay  # the last is 1/(1 - beta)
     lanes inv_tau, alpha_per_tau, gamma_per_tau
+    const lanes* log_tau_by
     lanes g, infeasible, by_mean
     Parts parts
     # Twice the likelihood's derivative in g times each part, and twice its derivative in log h,
@@ -140,7 +154,7 @@ cdef class GjrLikelihood(Objective):
         ):
             raise ValueError("The arrays of a sample do not fit together.")
         set_midas(&s.midas, FIRST_Z + s.n_exog, lags, terms, basis)
-        s.n_params, s.dist = s.midas.first + 3 * s.midas.n_terms, DISTRIBUTIONS.index(dist)
+        s.n_params, s.dist = s.midas.first + 3 * s.midas.n_terms, density_named(dist)
         s.current, s.shocks, s.exog = &current[0], &shocks[0], &exog[0, 0]
         s.periods, s.z_per_level = &periods[0], &z_per_level[0]
         self.n_params, self.n_rows, self.has_expected_information = s.n_params, s.n_rows, True
@@ -153,33 +167,21 @@ cdef class GjrLikelihood(Objective):
             s.squares[t].current, s.squares[t].shock = current[t] ** 2, shocks[t] ** 2
             s.squares[t].downside = 0.5 * shocks[t] * (shocks[t] - fabs(shocks[t]))
 
-    def row_logliks(self, const double[::1] point):
-        cdef Evaluation e
-        cdef Arena arena = Arena()
-        cdef double[::1] rows = np.empty(self.n_rows)
-        cdef Py_ssize_t i
-        self.check_size(point.shape[0])
-        self.prepare(&e, np.empty(0, dtype=np.intp), arena)
-        (<Scratch*>e.scratch).rows = &rows[0]
-        with nogil:
-            for i in range(self.n_params):
-                e.x[i] = splat(point[i])
-            _filter(&self.sample, &e, self.sample.dist, self.sample.n_exog, True, True)
-        return np.asarray(rows)
-
     cdef int allocate(self, Evaluation* e, Arena arena) except -1:
         cdef Scratch* m = <Scratch*>arena.take(sizeof(Scratch))
         cdef Py_ssize_t j, p = self.n_params, n_exog = self.sample.n_exog
         allocate_weights(&m.weights, &self.sample.midas, arena)
-        m.z, m.tracked = arena.vectors(n_exog), arena.indices(p)
+        m.z, m.long_run = arena.vectors(n_exog), arena.indices(p)
         m.exog_parts, m.exog_scores = arena.vectors(n_exog), arena.vectors(n_exog)
-        m.log_tau_by, m.first_by, m.log_h_by = arena.vectors(p), arena.vectors(p), arena.vectors(p)
-        m.log_tau_by[LEVEL] = splat(1)
+        m.first_by, m.log_h_by = arena.vectors(p), arena.vectors(p)
+        cdef lanes* log_tau_by = arena.vectors(AHEAD * p)
+        for j in range(AHEAD):
+            m.ahead[j].log_tau_by = log_tau_by + j * p
+            m.ahead[j].log_tau_by[LEVEL] = splat(1)
         for j in range(p):
-            # Even a z that is held counts, since it may move with the level.
-            if FIRST_Z <= j < FIRST_Z + n_exog or (e.free.mask[j] and j != INV_NU and j != SKEW):
-                m.tracked[m.n_tracked] = j
-                m.n_tracked += 1
+            if e.free.mask[j] and (j == LEVEL or j >= FIRST_Z + n_exog):
+                m.long_run[m.n_long] = j
+                m.n_long += 1
         e.scratch = m
         return 0
 
@@ -195,7 +197,9 @@ cdef void _evaluate "skmidas_evaluate"(void* sample, void* evaluation) noexcept 
     cdef Py_ssize_t n_exog = s.n_exog
     while n_exog and not is_used(e.x, &e.free, FIRST_Z + n_exog - 1):
         n_exog -= 1
-    if s.dist == SKEWED or n_exog > 1 or is_used(e.x, &e.free, MU):
+    if e.rows:
+        _filter(s, e, s.dist, s.n_exog, True, True)
+    elif s.dist == SKEWED or n_exog > 1 or is_used(e.x, &e.free, MU):
         _filter(s, e, s.dist, n_exog, True, False)
     elif s.dist == NORMAL and n_exog:
         _filter(s, e, NORMAL, 1, False, False)
@@ -216,12 +220,10 @@ cdef inline void _filter(
     # Copies, since any store of lanes could otherwise change them as far as the compiler knows.
     cdef bint with_information = e.with_information
     cdef Free free = e.free
-    cdef Midas midas = s.midas
-    cdef Weights weights = m.weights
     # The information only steers the search, so each block's first row gives it well enough.
     cdef Py_ssize_t block = min(1 + s.n_rows // INFORMATION_ROWS, 32) if with_information else 32
-    cdef lanes log_tau = e.x[LEVEL], exponent, sum_inv_h = splat(0)
-    cdef lanes per_level = splat(1) / lanes_exp(e.x[LEVEL])
+    cdef lanes sum_inv_h = splat(0), per_level = lanes_exp(-e.x[LEVEL])
+    cdef Period* period
     cdef Density d
     cdef Sums sums
     cdef Pass r
@@ -230,24 +232,22 @@ cdef inline void _filter(
     set_density(&d, dist, &e.x[INV_NU], &e.x[SKEW])
     clear_sums(&sums)
     m.log_h_by[INV_NU] = d.nu_direction
-    cdef bint has_terms = set_weights(&weights, &midas, e.x, &free)
+    cdef bint has_terms = set_weights(&m.weights, &s.midas, e.x, &free)
 
     for p in range(s.n_periods):
-        if has_terms or p == 0:
-            log_tau = e.x[LEVEL]
-            add_terms(&weights, &midas, e.x, &free, p, &log_tau, m.log_tau_by)
-            exponent = -log_tau
-            r.inv_tau = lanes_exp(exponent)
+        if p == 0 or (has_terms and p % AHEAD == 0):
+            _fill_periods(s, e, m, p)
+        period = &m.ahead[p % AHEAD if has_terms else 0]
         row, end = s.periods[p], s.periods[p + 1]
-        sums.log_h += log_tau * <double>(end - row)
-        _start_period(&r)
+        sums.log_h += period.log_tau * <double>(end - row)
+        _start_period(&r, period)
         while row < end:
             stop = min(row + block, end)
             if with_information:
                 _add_information(&r, s, e, m, &per_level, stop - row, &sum_inv_h)
             for t in range(row, stop):
                 if with_rows:
-                    m.rows[t] = _row_loglik(&r, &d, t)
+                    e.rows[t] = _row_loglik(&r, &d, t)
                 _score_row(&r, &d, &sums, t)
                 _advance(&r, t)
             row = stop
@@ -273,7 +273,7 @@ cdef inline void _start(
     r.mu = x[MU] if r.with_mean else splat(0)
     r.alpha, r.gamma, r.beta = x[ALPHA], x[GAMMA], x[BETA]
     r.omega, r.inv_decay = 1.0 - r.alpha - r.beta - 0.5 * r.gamma, splat(1) / (1.0 - r.beta)
-    r.g = r.inv_tau = splat(1)
+    r.g = splat(1)
     r.infeasible = r.by_mean = splat(0)
     for i in range(r.n_exog):
         r.z[i] = x[FIRST_Z + i] * per_level[0] if s.z_per_level[i] else x[FIRST_Z + i]
@@ -283,7 +283,23 @@ cdef inline void _start(
         e.information[i] = splat(0)
 
 
-cdef inline void _start_period(Pass* r) noexcept nogil:
+cdef inline void _fill_periods(Sample* s, Evaluation* e, Scratch* m, Py_ssize_t first) noexcept nogil:
+    """Fill in the long run of the periods from `first` on."""
+    cdef Py_ssize_t i, count = min(<Py_ssize_t>AHEAD, s.n_periods - first)
+    cdef Midas midas = s.midas
+    cdef Weights weights = m.weights
+    cdef Free free = e.free
+    cdef lanes log_tau
+    for i in range(count):
+        log_tau = e.x[LEVEL]
+        add_terms(&weights, &midas, e.x, &free, first + i, &log_tau, m.ahead[i].log_tau_by)
+        m.ahead[i].log_tau = log_tau
+    for i in range(count):
+        m.ahead[i].inv_tau = lanes_exp(-m.ahead[i].log_tau)
+
+
+cdef inline void _start_period(Pass* r, Period* period) noexcept nogil:
+    r.inv_tau, r.log_tau_by = period.inv_tau, period.log_tau_by
     _clear(&r.parts, r.n_exog)
     _clear(&r.scores, r.n_exog)
     r.parts.weight = r.parts.first = splat(1)
@@ -314,22 +330,23 @@ cdef inline void _score_row(Pass* r, Density* d, Sums* sums, Py_ssize_t t) noexc
     """
     cdef Row row
     cdef Py_ssize_t j
-    cdef lanes inv_g = splat(1) / r.g, by_log_h, square, tail
+    cdef lanes by_g, square, widened, inverse
     sums.h_product *= r.g
     if r.with_mean:
-        row.error, row.inv_h = r.current[t] - r.mu, inv_g * r.inv_tau
+        inverse = splat(1) / r.g
+        row.error, row.inv_h = r.current[t] - r.mu, inverse * r.inv_tau
         add_row(sums, d, r.dist, &row)
-        by_log_h = 2.0 * row.by_log_h
+        by_g = 2.0 * row.by_log_h * inverse
+    # Otherwise `add_row` with a single division; `_filter` sums the weighted squares.
+    elif r.dist == STUDENT:
+        square = r.squares[t].current * r.inv_tau
+        widened = r.g + square * d.inv_spread
+        inverse = splat(1) / (widened * r.g)
+        sums.tail_product *= widened * (widened * inverse)
+        by_g = (square * d.power - widened) * inverse
     else:
-        # `add_row` in fewer steps, for a symmetric density; `_filter` sums the weighted squares.
-        square = r.squares[t].current * r.inv_tau * inv_g
-        if r.dist == STUDENT:
-            tail = 1.0 + square * d.inv_spread
-            sums.tail_product *= tail
-            square = square * d.power / tail
-        by_log_h = square - 1.0
-    cdef lanes by_g = by_log_h * inv_g
-    r.by_log_h += by_log_h
+        by_g = (r.squares[t].current * r.inv_tau - r.g) / (r.g * r.g)
+    r.by_log_h += by_g * r.g
     r.scores.weight += by_g
     r.scores.first += by_g * r.parts.first
     r.scores.square += by_g * r.parts.square
@@ -366,56 +383,70 @@ cdef inline void _advance(Pass* r, Py_ssize_t t) noexcept nogil:
         r.infeasible += if_negative(r.g - least, splat(1))
 
 
-cdef inline void _slope(
-    Pass* r, Scratch* m, Parts* parts, Py_ssize_t j, lanes* out
-) noexcept nogil:
-    """Mix some parts into the derivative of g in parameter j.
-
-    It is beta times the last row's, plus:
+cdef inline void _mix(Pass* r, Parts* parts, Slopes* out) noexcept nogil:
+    """Mix some parts into the derivatives of g. Each is beta times the last row's, plus:
 
         alpha   s - 1                   mu         -2 (alpha + gamma [e < 0]) e/tau
         gamma   s [e < 0] - 1/2         z          exog
         beta    g - 1                   -log tau   (alpha + gamma [e < 0]) s
     """
-    cdef lanes own = splat(0), ones = (parts.weight - parts.first) * r.inv_decay
-    if j == ALPHA:
-        own = parts.square * r.inv_tau - ones
-    elif j == GAMMA:
-        own = parts.downside * r.inv_tau - 0.5 * ones
-    elif j == BETA:
-        own = parts.g - ones
-    elif j == MU:
-        own = -2.0 * parts.response * r.inv_tau
-    elif FIRST_Z <= j < FIRST_Z + r.n_exog:
-        own = parts.exog[j - FIRST_Z]
-    else:
-        own -= (r.alpha_per_tau * parts.square + r.gamma_per_tau * parts.downside) * m.log_tau_by[j]
-    out[0] = own + parts.first * m.first_by[j]
+    cdef lanes ones = (parts.weight - parts.first) * r.inv_decay
+    out.alpha = parts.square * r.inv_tau - ones
+    out.gamma = parts.downside * r.inv_tau - 0.5 * ones
+    out.beta = parts.g - ones
+    out.mu = -2.0 * parts.response * r.inv_tau
+    out.log_tau = -(r.alpha_per_tau * parts.square + r.gamma_per_tau * parts.downside)
+    out.first, out.exog, out.scale = parts.first, parts.exog, splat(1)
+
+
+cdef inline void _chain(Pass* r, Scratch* m, Slopes* by, lanes* out, bint add) noexcept nogil:
+    """Turn slopes into derivatives by parameter, which replace `out` or add to it."""
+    cdef Py_ssize_t i, j
+    cdef lanes* first_by = m.first_by
+    cdef lanes within
+    if r.with_mean:
+        _put(out, MU, &by.mu, by, first_by, add)
+    _put(out, ALPHA, &by.alpha, by, first_by, add)
+    _put(out, GAMMA, &by.gamma, by, first_by, add)
+    _put(out, BETA, &by.beta, by, first_by, add)
+    for j in range(r.n_exog):
+        _put(out, FIRST_Z + j, &by.exog[j], by, first_by, add)
+    for i in range(m.n_long):
+        j = m.long_run[i]
+        within = by.log_tau * r.log_tau_by[j]
+        _put(out, j, &within, by, first_by, add)
+
+
+cdef inline void _put(
+    lanes* out, Py_ssize_t j, lanes* within, Slopes* by, lanes* first_by, bint add
+) noexcept nogil:
+    """Join what a parameter does within the period to what it did to the first g."""
+    cdef lanes slope = by.scale * (within[0] + by.first * first_by[j])
+    out[j] = out[j] + slope if add else slope
 
 
 cdef inline void _end_period(Pass* r, Evaluation* e, Scratch* m) noexcept nogil:
     """Add a period to the gradient, and carry the derivatives of g over to the next."""
-    cdef Py_ssize_t i, j
-    cdef lanes slope
-    for i in range(m.n_tracked):
-        j = m.tracked[i]
-        _slope(r, m, &r.scores, j, &slope)
-        e.gradient[j] += 0.5 * (slope + r.by_log_h * m.log_tau_by[j])
-        _slope(r, m, &r.parts, j, &m.first_by[j])
+    cdef Slopes slopes
+    _mix(r, &r.scores, &slopes)
+    slopes.log_tau += r.by_log_h
+    slopes.scale = splat(0.5)
+    _chain(r, m, &slopes, e.gradient, True)
+    _mix(r, &r.parts, &slopes)
+    _chain(r, m, &slopes, m.first_by, False)
 
 
 cdef inline void _add_information(
     Pass* r, Sample* s, Evaluation* e, Scratch* m, lanes* per_level, double count, lanes* sum_inv_h
 ) noexcept nogil:
-    """Add the outer product of `d log h = d log tau + dg/g` for `count` rows like this one."""
-    cdef Py_ssize_t i, j
-    cdef lanes inv_g = splat(1) / r.g, slope
-    for i in range(m.n_tracked):
-        j = m.tracked[i]
-        _slope(r, m, &r.parts, j, &slope)
-        m.log_h_by[j] = m.log_tau_by[j] + slope * inv_g
+    """Add the outer product of `d log h = (g d log tau + dg)/g` for `count` rows like this one."""
+    cdef Slopes slopes
+    _mix(r, &r.parts, &slopes)
+    slopes.log_tau += r.g
+    slopes.scale = splat(1) / r.g
+    _chain(r, m, &slopes, m.log_h_by, False)
     _chain_z(r, s, m.log_h_by, per_level)
-    sum_inv_h[0] += r.inv_tau * inv_g * count
+    sum_inv_h[0] += r.inv_tau * slopes.scale * count
     add_outer(e.information, &e.free, m.log_h_by, count)
 
 
@@ -462,14 +493,20 @@ def filter_short_run(
     Return g, and the rows where it had to be raised to `floor`.
     """
     cdef Py_ssize_t t, n = tau.shape[0]
-    cdef double[::1] g = np.ones(n)
-    cdef unsigned char[::1] floored = np.zeros(n, dtype=np.uint8)
+    cdef double g = 1
+    cdef list floored = []
+    result = np.empty(n)
+    cdef double[::1] path = result
     with nogil:
-        for t in range(1, n):
-            g[t] = _next_g(g[t - 1], shocks[t], tau[t - 1], alpha, gamma, beta) + drift[t]
-            if g[t] < floor:
-                g[t], floored[t] = floor, True
-    return np.asarray(g), np.flatnonzero(floored)
+        for t in range(n):
+            if t:
+                g = _next_g(g, shocks[t], tau[t - 1], alpha, gamma, beta) + drift[t]
+                if g < floor:
+                    g = floor
+                    with gil:
+                        floored.append(t)
+            path[t] = g
+    return result, np.array(floored, dtype=np.intp)
 
 
 def simulate_shocks(

@@ -14,7 +14,7 @@ from libc.math cimport fabs, isfinite
 from libc.string cimport memset
 
 from skmidas._optimize.lanes cimport (
-    LANES, each_lane, if_negative, lanes, lanes_exp, lanes_log, lanes_sqrt, splat
+    LANES, all_between, each_lane, if_negative, lanes, lanes_exp, lanes_log, lanes_sqrt, splat
 )
 from skmidas._optimize.objective cimport Evaluation, Objective
 
@@ -34,8 +34,6 @@ cdef enum:
 cdef enum:
     BLOCK = 128
 
-DISTRIBUTIONS = ("normal", "t", "skewt")
-
 
 cdef struct Sample:
     Py_ssize_t n_rows, window, burn_in
@@ -52,7 +50,6 @@ cdef struct Dual:
 
 cdef struct Scratch:
     Dual* recent  # a ring of the V in the window
-    double* rows  # unless NULL, where each row's log-likelihood at the first point goes
 
 
 cdef struct Coefficients:
@@ -71,25 +68,11 @@ cdef class Mf2Likelihood(Objective):
         if not 0 < n == shocks.shape[0] or window < 1 or burn_in < 0:
             raise ValueError("The arrays of a sample, its window and its burn-in do not fit.")
         self.sample = Sample(
-            n, min(window, n), min(burn_in, n), DISTRIBUTIONS.index(data.dist),
+            n, min(window, n), min(burn_in, n), density_named(data.dist),
             &current[0], &shocks[0],
         )
         self.n_params, self.n_rows, self.has_expected_information = N_PARAMS, n, True
         self.data = data
-
-    def row_logliks(self, const double[::1] point):
-        cdef Evaluation e
-        cdef Arena arena = Arena()
-        cdef double[::1] rows = np.zeros(self.n_rows)
-        cdef Py_ssize_t i
-        self.check_size(point.shape[0])
-        self.prepare(&e, np.empty(0, dtype=np.intp), arena)
-        (<Scratch*>e.scratch).rows = &rows[0]
-        for i in range(N_PARAMS):
-            e.x[i] = splat(point[i])
-        with nogil:
-            _filter(&self.sample, &e, self.sample.dist, True)
-        return np.asarray(rows)
 
     cdef int allocate(self, Evaluation* e, Arena arena) except -1:
         e.scratch = arena.take(sizeof(Scratch))
@@ -105,12 +88,12 @@ cdef void _evaluate "skmidas_evaluate"(void* sample, void* evaluation) noexcept 
     # A constant argument, so that the compiler makes a loop with no branch for the usual case.
     cdef Sample* s = <Sample*>sample
     if s.dist == NORMAL:
-        _filter(s, <Evaluation*>evaluation, NORMAL, False)
+        _filter(s, <Evaluation*>evaluation, NORMAL)
     else:
-        _filter(s, <Evaluation*>evaluation, s.dist, False)
+        _filter(s, <Evaluation*>evaluation, s.dist)
 
 
-cdef inline void _filter(Sample* s, Evaluation* e, int dist, bint with_rows) noexcept nogil:
+cdef inline void _filter(Sample* s, Evaluation* e, int dist) noexcept nogil:
     """Pass once over the rows. With c = alpha + gamma [e < 0] and q = e²/tau, the derivatives are
 
         dV = -V dg/g                            plus, in mu, -2 e/g
@@ -150,9 +133,9 @@ cdef inline void _filter(Sample* s, Evaluation* e, int dist, bint with_rows) noe
         row.error, row.inv_h = s.current[t] - mu, splat(1) / h
         inv_g, inv_tau = row.inv_h * tau.value, row.inv_h * g.value
         if t >= s.burn_in:
-            if with_rows:
+            if e.rows:
                 row_loglik(&d, dist, &row, &slope)
-                m.rows[t] = each_lane(&slope)[0]
+                e.rows[t] = each_lane(&slope)[0]
             sums.h_product *= h
             add_row(&sums, &d, dist, &row)
             if t & 15 == 0:

@@ -46,6 +46,10 @@ cdef struct Total:
     lanes loglik, by_inv_nu, by_skew
 
 
+cdef inline int density_named(str name) except -1:
+    return ("normal", "t", "skewt").index(name)
+
+
 cdef inline void set_density(
     Density* d, int dist, const lanes* inv_nu, const lanes* skewness
 ) noexcept nogil:
@@ -149,22 +153,12 @@ cdef inline void add_row(Sums* s, const Density* d, int dist, Row* row) noexcept
 
 cdef inline void take_logs(Sums* s, int dist, bint last) noexcept nogil:
     """Empty a product into its sum of logs, if it is about to leave the range or the rows end."""
-    if _is_extreme(&s.h_product) or last:
+    if last or not all_between(1e-40, s.h_product, 1e40):
         s.log_h += lanes_log(s.h_product)
         s.h_product = splat(1)
-    if dist != NORMAL and (_is_extreme(&s.tail_product) or last):
+    if dist != NORMAL and (last or not all_between(1e-40, s.tail_product, 1e40)):
         s.log_tail += lanes_log(s.tail_product)
         s.tail_product = splat(1)
-
-
-cdef inline bint _is_extreme(const lanes* value) noexcept nogil:
-    cdef lanes outside = if_negative(value[0] - 1e-40, splat(1))
-    outside += if_negative(1e40 - value[0], splat(1))
-    cdef double count = 0
-    cdef int lane
-    for lane in range(LANES):
-        count += each_lane(&outside)[lane]
-    return count > 0
 
 
 cdef inline void add_up(
@@ -350,14 +344,17 @@ cdef inline void add_terms(
     cdef Py_ssize_t term, theta, k
     cdef const double* lags = m.lags + period * m.n_lags
     cdef lanes weighted, by_first, by_second
+    cdef bint with_hump
     for term in range(m.n_terms):
         theta = m.first + 3 * term
         if not is_used(x, free, theta):
             continue
         weighted, by_first, by_second = splat(0), splat(0), splat(0)
+        with_hump = free.mask[theta + 1]
         for k in range(m.terms[term], m.terms[term + 1]):
             weighted += w.value[k] * lags[k]
-            by_first += w.by_shape[0][k] * lags[k]
+            if with_hump:
+                by_first += w.by_shape[0][k] * lags[k]
             by_second += w.by_shape[1][k] * lags[k]
         log_tau[0] += x[theta] * weighted
         log_tau_by[theta] = weighted

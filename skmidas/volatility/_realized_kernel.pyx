@@ -13,7 +13,7 @@ import numpy as np
 from libc.math cimport fabs, isfinite
 
 from skmidas._optimize.lanes cimport (
-    LANES, each_lane, if_negative, lanes, lanes_exp, lanes_log, lanes_sqrt, splat
+    LANES, all_between, each_lane, if_negative, lanes, lanes_exp, lanes_log, lanes_sqrt, splat
 )
 from skmidas._optimize.objective cimport Evaluation, Objective
 
@@ -46,7 +46,6 @@ cdef struct Scratch:
     lanes* first_by
     lanes* log_h_by
     lanes* fit_by
-    double* rows  # unless NULL, where each row's log-likelihood at the first point goes
 
 
 cdef struct Slopes:
@@ -72,26 +71,12 @@ cdef class RealizedLikelihood(Objective):
         set_midas(&s.midas, FIRST_TERM, data.midas[0], data.midas[1], data.midas[2])
         self.n_rows = s.n_rows = returns.shape[0]
         self.n_params = s.n_params = FIRST_TERM + 3 * s.midas.n_terms
-        s.n_periods, s.dist = len(data.midas[0]), ("normal", "t", "skewt").index(data.dist)
+        s.n_periods, s.dist = len(data.midas[0]), density_named(data.dist)
         if not (periods.shape[0] == s.n_periods + 1
                 and periods[s.n_periods] == log_measure.shape[0] + 1 == s.n_rows):
             raise ValueError("The arrays of a sample do not fit together.")
         s.returns, s.log_measure, s.periods = &returns[0], &log_measure[0], &periods[0]
         s.shift, self.has_expected_information = shift, True
-
-    def row_logliks(self, const double[::1] point):
-        cdef Evaluation e
-        cdef Arena arena = Arena()
-        cdef double[::1] rows = np.empty(self.n_rows)
-        cdef Py_ssize_t i
-        self.check_size(point.shape[0])
-        self.prepare(&e, np.empty(0, dtype=np.intp), arena)
-        (<Scratch*>e.scratch).rows = &rows[0]
-        with nogil:
-            for i in range(self.n_params):
-                e.x[i] = splat(point[i])
-            _filter(&self.sample, &e, self.sample.dist, True)
-        return np.asarray(rows)
 
     cdef int allocate(self, Evaluation* e, Arena arena) except -1:
         cdef Scratch* m = <Scratch*>arena.take(sizeof(Scratch))
@@ -107,10 +92,10 @@ cdef class RealizedLikelihood(Objective):
 
 
 cdef void _evaluate "skmidas_evaluate"(void* sample, void* evaluation) noexcept nogil:
-    _filter(<Sample*>sample, <Evaluation*>evaluation, (<Sample*>sample).dist, False)
+    _filter(<Sample*>sample, <Evaluation*>evaluation, (<Sample*>sample).dist)
 
 
-cdef inline void _filter(Sample* s, Evaluation* e, int dist, bint with_rows) noexcept nogil:
+cdef inline void _filter(Sample* s, Evaluation* e, int dist) noexcept nogil:
     """Pass once over the rows, period by period.
 
     Each derivative of l is `beta = phi - gamma delta` times the last, plus:
@@ -173,10 +158,10 @@ cdef inline void _filter(Sample* s, Evaluation* e, int dist, bint with_rows) noe
             squares += k * u
             fit_by_log_h = delta - z * (0.5 * eta1 + eta2 * z)
             fit_by_mu = (-2.0 * eta2 * z - eta1) * inv_sd
-            if with_rows:
+            if e.rows:
                 row_loglik(&d, dist, &row, &value)
                 value += constant * <double>(t < s.n_rows - 1) - 0.5 * k * u
-                m.rows[t] = each_lane(&value)[0]
+                e.rows[t] = each_lane(&value)[0]
 
             value = row.by_log_h + k * fit_by_log_h
             by_mu += row.by_mean + k * fit_by_mu

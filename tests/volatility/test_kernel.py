@@ -1,5 +1,7 @@
 """The compiled likelihood against its plain twin, and its gradient against finite differences."""
 
+import math
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,7 @@ from numpy.testing import assert_allclose
 
 from skmidas import GarchMidasRegressor, MidasFeatures
 from skmidas.volatility import Gjr, LongRun
+from skmidas.volatility._gjr_kernel import LEVEL, GjrLikelihood
 from skmidas.volatility._model import DISTRIBUTIONS, Model
 from skmidas.volatility._problem import Problem
 from tests.estimators import simulate
@@ -71,3 +74,20 @@ def test_every_combination_of_options(options, K, center, seed):
     steps = 1e-6 * np.eye(len(point))[free]
     above, below = (problem.likelihood(point + s, free)[0] for s in (steps, -steps))
     assert_allclose(gradient[0], (above - below) / 2e-6, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("edge", [1, 30, 699.9, 705])
+def test_the_kernels_own_exponential_is_libms(edge):
+    # One large return and a constant variance: the slope in the level is (y² exp(-level) - 1)/2.
+    levels = np.random.default_rng(0).uniform(-edge, edge, 400)
+    levels[-1] = -edge
+    for four in np.sort(levels).reshape(-1, 4):
+        y = np.array([2.0 ** min(round(four[-1] / 2 / np.log(2)) + 5, 511)])
+        no_terms = np.empty((1, 0)), np.zeros(1, np.intp), np.empty((2, 0))
+        no_exog = np.empty((1, 0)), np.empty(0, np.uint8)
+        kernel = GjrLikelihood(y, 0 * y, *no_exog, np.arange(2), *no_terms, "normal")
+        points = np.zeros((4, kernel.n_params))
+        points[:, LEVEL] = four
+        slopes = kernel(points, np.array([LEVEL]))[1][:, 0]
+        expected = [y[0] ** 2 * math.exp(-level) for level in four]
+        assert_allclose(2 * slopes + 1, expected, rtol=5e-16)
