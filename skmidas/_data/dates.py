@@ -86,7 +86,8 @@ def period_numbers(days: IntArray, freq: str) -> IntArray:
     """Number the period of each day, so that neighbouring periods differ by one."""
     if freq[0] == "W":
         return (days - _offset(freq)) // 7
-    return (month_numbers(days) - _offset(freq)) // _MONTHS_IN[freq[0]]
+    months = month_numbers(days)
+    return months if freq == "M" else (months - _offset(freq)) // _MONTHS_IN[freq[0]]
 
 
 def month_numbers(days: IntArray) -> IntArray:

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import combinations
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ STEP_BETWEEN = (
     "Put the estimator straight after MidasFeatures. It needs no scaler or imputer, and it "
     "needs the column names."
 )
+_FIELDS_OF_TABLE = attrgetter(*(field.name for field in fields(Table)))
 
 
 @dataclass(frozen=True)
@@ -78,8 +80,7 @@ class Features(Table):
     @classmethod
     def of(cls, table: Table, n_earlier: int = 0) -> "Features":
         """Take a checked table for features."""
-        shared = {field.name: getattr(table, field.name) for field in fields(Table)}
-        return cls(**shared, n_earlier=n_earlier)
+        return cls(*_FIELDS_OF_TABLE(table), n_earlier=n_earlier)
 
     @classmethod
     def read(cls, X: Any) -> "Features":
@@ -145,7 +146,7 @@ class Features(Table):
         raw = self.daily | self.known | self.blocks
         return {name: i for name, i in find_signals(self.columns).items() if name not in raw}
 
-    @property
+    @cached_property
     def return_name(self) -> str:
         """The raw column that holds the returns."""
         # Their features come first: without their lag 1, another column must not stand in.

@@ -9,7 +9,7 @@ from skmidas._data.dates import as_dates, day_numbers, to_dates
 from skmidas._data.panel import Panel, find_date_level
 from skmidas._data.table import (
     Table,
-    explaining_long_frames,
+    check_not_long,
     move_dates_to_index,
     read_index,
     to_pandas,
@@ -38,9 +38,8 @@ def read_rows(X: Any) -> Table:
     try:
         return _empty_table(index)
     except ValueError:
-        frame = to_pandas(X)
-        with explaining_long_frames(move_dates_to_index(pd.DataFrame(frame)), "X"):
-            raise
+        check_not_long(move_dates_to_index(pd.DataFrame(to_pandas(X))), "X")
+        raise
 
 
 def read_dates(X: Any) -> tuple[Table, IntArray | None]:

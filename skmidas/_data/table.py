@@ -2,10 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +11,7 @@ from sklearn import get_config
 from sklearn.utils import check_array, column_or_1d
 
 from skmidas._data.dates import as_dates, day_numbers, format_day
+from skmidas._data.labels import to_index, to_labels
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_cells, listing
 
@@ -53,7 +51,7 @@ class Table:
         """Refuse a y, of the same length, whose dates are not these."""
         if (dates := as_dates(index)) is None or not self.dated:
             return
-        if len(wrong := np.flatnonzero((days := day_numbers(dates)) != self.ordinals)):
+        if len(wrong := ((days := day_numbers(dates)) != self.ordinals).nonzero()[0]):
             raise ValueError(
                 f"X and y have different dates: X has {self.label(wrong[0])} where y has "
                 f"{format_day(days[wrong[0]])}. Take both from the same rows."
@@ -79,13 +77,15 @@ class Table:
 
     def to_frame(self) -> pd.DataFrame:
         """Copy the rows into a DataFrame."""
-        columns = column_index(self.columns, dtype=object)
+        columns = to_index(self.columns, dtype=object)
         return pd.DataFrame(self.values.copy(order="F"), self.index, columns, copy=False)
 
     def check_complete(self, columns: Any = None, stop: int | None = None) -> None:
         """Refuse infinities, and NaN past a column's leading ones, in the rows before `stop`."""
         values = self.values[:stop]
-        if (finite := np.isfinite(values)).all():
+        finite = np.isfinite(values)
+        n_lacking = finite.size - np.count_nonzero(finite)
+        if not n_lacking or n_lacking == sum(map(first_valid, values.T)):
             return
         for column in np.flatnonzero(~finite.all(axis=0)):
             name = self.columns[column]
@@ -93,23 +93,13 @@ class Table:
                 check_no_holes(values[:, column], f"Column {name!r} of X", self)
 
 
-def column_index(names: Iterable[str], dtype: Any = None) -> pd.Index:
-    """Give names as an Index, which pandas is slow to build."""
-    # The key is all that the Index is made of, and a copy keeps any edit to itself.
-    return _index_of(tuple(names), dtype).copy(deep=True)
-
-
-@lru_cache(maxsize=64)
-def _index_of(names: tuple[str, ...], dtype: Any) -> pd.Index:
-    return pd.Index(names, dtype=dtype)
-
-
 def first_valid(values: FloatArray) -> int:
     """Count the leading rows that hold a NaN."""
-    if values.ndim == 1 and len(values) and not math.isnan(values[0]):
+    if not len(values) or (values.ndim == 1 and not math.isnan(values[0])):
         return 0
     missing = np.isnan(values) if values.ndim == 1 else np.isnan(values).any(axis=1)
-    return len(values) if missing.all() else int(missing.argmin())
+    first = int(missing.argmin())
+    return len(values) if missing[first] else first
 
 
 def check_no_holes(values: FloatArray, what: str, rows: Table, series: Any = slice(None)) -> None:
@@ -127,7 +117,7 @@ def check_no_holes(values: FloatArray, what: str, rows: Table, series: Any = sli
 
 def to_pandas(data: Any) -> Any:
     """Convert a polars or pyarrow table or column, and leave anything else as it is."""
-    if type(data).__module__.partition(".")[0] not in ("polars", "pyarrow"):
+    if type(data).__module__.partition(".")[0] not in {"polars", "pyarrow"}:
         return data
     # Through NumPy, since polars' own conversion needs pyarrow.
     if hasattr(data, "schema"):
@@ -206,7 +196,7 @@ def read_index(index: pd.Index, what: str) -> tuple[pd.Index, IntArray]:
             f"{index[0]!r}. Convert it with pd.to_datetime, or use reset_index(drop=True). Where "
             "a panel is taken, its index has one level of assets and one of dates."
         )
-    if len(wrong := np.flatnonzero(ordinals[1:] <= ordinals[:-1])):
+    if len(wrong := (ordinals[1:] <= ordinals[:-1]).nonzero()[0]):
         write = "row {}".format if dates is None else format_day
         before, here = map(write, ordinals[wrong[0] : wrong[0] + 2])
         if before == here:
@@ -221,30 +211,25 @@ def read_index(index: pd.Index, what: str) -> tuple[pd.Index, IntArray]:
     return index, ordinals
 
 
-@contextmanager
-def explaining_long_frames(frame: Any, what: str) -> Iterator[None]:
-    """Turn an error about a dated frame that has a column of assets into advice."""
-    try:
-        yield
-    except ValueError:
+def check_not_long(frame: Any, what: str) -> None:
+    """Refuse, with advice, a dated frame that has a column of assets; for when reading fails."""
+    if (
+        not isinstance(frame, pd.DataFrame)
+        or as_dates(frame.index) is None
+        or frame.index.is_unique
+    ):
+        return
+    for name, column in frame.select_dtypes(exclude="float").items():
         if (
-            not isinstance(frame, pd.DataFrame)
-            or as_dates(frame.index) is None
-            or frame.index.is_unique
+            2 * column.nunique() <= len(frame)
+            and frame.set_index(column, append=True).index.is_unique
         ):
-            raise
-        for name, column in frame.select_dtypes(exclude="float").items():
-            if (
-                2 * column.nunique() <= len(frame)
-                and frame.set_index(column, append=True).index.is_unique
-            ):
-                date = frame.index.name or "date"
-                raise ValueError(
-                    f"{what} seems to hold several assets, named in the column {name!r}. Index it "
-                    f"by asset and date: {what}.set_index([{name!r}, {date!r}]), after "
-                    "reset_index() if the dates are its index."
-                ) from None
-        raise
+            date = frame.index.name or "date"
+            raise ValueError(
+                f"{what} seems to hold several assets, named in the column {name!r}. Index it "
+                f"by asset and date: {what}.set_index([{name!r}, {date!r}]), after "
+                "reset_index() if the dates are its index."
+            ) from None
 
 
 def read_table(X: Any, what: str = "X") -> Table:
@@ -262,17 +247,19 @@ def read_table(X: Any, what: str = "X") -> Table:
         return Table(values, columns, index, index.to_numpy(), named=False, indexed=False)
 
     X = move_dates_to_index(X)
-    if 0 in X.shape:
+    if not (labels := to_labels(X.columns)) or not shape[0]:
         raise ValueError(f"{what} has no {'columns' if len(X) else 'rows'}: pass some data.")
-    labels = X.columns.tolist()
     named = not all(isinstance(label, int) for label in labels)
-    columns = [str(label) if named else f"x{i}" for i, label in enumerate(labels)]
+    columns = list(map(str, labels)) if named else [f"x{i}" for i in range(len(labels))]
     if len(set(columns)) < len(columns):
         repeated = [name for name, count in Counter(columns).items() if count > 1]
         raise ValueError(f"{what} has several columns named {listing(repeated)}. Rename them.")
-    with explaining_long_frames(X, what):
+    try:
         values = to_floats(X, what)
         index, ordinals = read_index(X.index, what)
+    except ValueError:
+        check_not_long(X, what)
+        raise
     indexed = not foreign or isinstance(index, pd.DatetimeIndex)
     return Table(values, columns, index, ordinals, named, indexed)
 

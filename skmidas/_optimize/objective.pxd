@@ -6,6 +6,7 @@ from skmidas._optimize.lanes cimport lanes
 @cython.final
 cdef class Arena:
     cdef list blocks
+    cdef size_t next, end  # the addresses of what is left in the last block
     cdef void* take(self, size_t n_bytes) except NULL
     cdef lanes* vectors(self, Py_ssize_t count) except NULL
     cdef double* doubles(self, Py_ssize_t count) except NULL

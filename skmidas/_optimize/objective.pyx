@@ -17,6 +17,10 @@ from libc.string cimport memset
 from skmidas._optimize.lanes cimport LANES, each_lane, lanes, splat
 
 
+cdef inline size_t _aligned(size_t n_bytes) noexcept:
+    return (n_bytes + 31) & ~<size_t>31
+
+
 @cython.final
 cdef class Arena:
     """Zeroed memory, aligned for vectors, that lives as long as the arena."""
@@ -25,9 +29,15 @@ cdef class Arena:
         self.blocks = []
 
     cdef void* take(self, size_t n_bytes) except NULL:
-        cdef bytearray block = bytearray(n_bytes + 32)
-        self.blocks.append(block)
-        return <void*>((<size_t><char*>block + 31) & ~<size_t>31)
+        cdef bytearray block
+        n_bytes = _aligned(n_bytes + 1)
+        if self.next + n_bytes > self.end:
+            # Small pieces share a block.
+            block = bytearray(max(n_bytes, <size_t>2048) + 32)
+            self.blocks.append(block)
+            self.next, self.end = _aligned(<size_t><char*>block), <size_t><char*>block + len(block)
+        self.next += n_bytes
+        return <void*>(self.next - n_bytes)
 
     cdef lanes* vectors(self, Py_ssize_t count) except NULL:
         return <lanes*>self.take(count * LANES * sizeof(double))

@@ -1,5 +1,6 @@
 """Small operations on arrays."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,30 @@ from skmidas._utils.typing import FloatArray, IntArray
 
 def find_runs(labels: IntArray | FloatArray) -> tuple[IntArray, IntArray]:
     """Give the first position and the length of each run of equal labels, or of equal rows."""
-    changes = np.ones(len(labels) + 1, dtype=bool)
-    differ = labels[1:] != labels[:-1]
-    changes[1:-1] = differ if differ.ndim == 1 else differ.any(axis=1)
-    edges = np.flatnonzero(changes)
+    edges = find_edges([labels], len(labels))
     return edges[:-1], edges[1:] - edges[:-1]
+
+
+def find_edges(arrays: Iterable[IntArray | FloatArray], n_rows: int) -> IntArray:
+    """List row 0, each row that differs from the last in any of some arrays, and `n_rows`."""
+    changes = np.zeros(n_rows + 1, dtype=bool)
+    changes[0] = changes[-1] = True
+    inner = changes[1:-1]
+    for labels in arrays:
+        differ = labels[1:] != labels[:-1]
+        inner |= differ if differ.ndim == 1 else differ.any(axis=1)
+    return changes.nonzero()[0]
+
+
+def take_columns(values: FloatArray, positions: list[int]) -> FloatArray:
+    """Select one or more columns, with no copy if they stand side by side."""
+    first, stop = positions[0], positions[-1] + 1
+    return values[:, first:stop] if positions == list(range(first, stop)) else values[:, positions]
+
+
+def mean(values: FloatArray) -> float:
+    """Give what `np.mean` does for one or more floats, without its cost for each call."""
+    return np.add.reduce(values, axis=None) / values.size
 
 
 def median(values: IntArray) -> float:

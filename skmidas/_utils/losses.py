@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import r2_score
 
+from skmidas._utils.arrays import mean
 from skmidas._utils.typing import FloatArray
 
 # Differences this small beside the losses themselves are rounding errors.
@@ -56,8 +57,10 @@ def mean_loss(
     usable = ~np.isnan(outcomes + forecasts).reshape(len(outcomes), -1).any(axis=1)
     if not usable.any():
         raise ValueError("Every row to score is warm-up. Lower K, or score later rows.")
-    weights = None if sample_weight is None else np.asarray(sample_weight)[usable]
-    return float(np.average(losses(outcomes[usable], forecasts[usable]), 0, weights).mean())
+    each = losses(outcomes[usable], forecasts[usable])
+    if sample_weight is not None:
+        each = np.average(each, 0, np.asarray(sample_weight)[usable])
+    return float(mean(each))
 
 
 def r_squared(outcomes: FloatArray, forecasts: FloatArray, sample_weight: Any = None) -> float:

@@ -28,10 +28,10 @@ def forget() -> None:
 
 
 def once_per_call(method: Method) -> Method:
-    """Compute once for all assets what a fitted model derives from its training rows.
+    """Compute once, for all assets and steps of a call, what is derived from a model or a series.
 
-    The key is the model, the method and its arguments. Nothing outlives the `one_call` block
-    or a fit, so a result cannot go stale.
+    The key is that object's identity, the method and its other arguments. Nothing outlives the
+    `one_call` block or a fit, so a result cannot go stale.
     """
 
     @wraps(method)
@@ -39,7 +39,7 @@ def once_per_call(method: Method) -> Method:
         if (results := _results.get()) is None:
             return method(self, *arguments)
         if (key := (id(self), method, arguments)) not in results:
-            # The model is kept too, so that no other can take its id.
+            # The object is kept too, so that no other can take its id.
             results[key] = self, method(self, *arguments)
         return results[key][1]
 

@@ -82,23 +82,21 @@ def listing(names: Iterable[Any]) -> str:
 
 def check_int(name: str, value: Any, low: int, high: float = math.inf) -> int:
     """Return a whole number that lies in [low, high]."""
+    whole = isinstance(value, int | Integral) and not isinstance(value, bool)
+    if whole and low <= int(value) <= high:
+        return int(value)
     span = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
-    message = f"{name} must be a whole number {span}; got {value!r}."
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise (ValueError if isinstance(value, Real) else TypeError)(message)
-    if not low <= int(value) <= high:
-        raise ValueError(message)
-    return int(value)
+    kind = ValueError if isinstance(value, Real) else TypeError
+    raise kind(f"{name} must be a whole number {span}; got {value!r}.")
 
 
 def check_float(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return a number that lies strictly between low and high."""
-    message = f"{name} must be a number strictly between {low:g} and {high:g}; got {value!r}."
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(message)
-    if not low < float(value) < high:
-        raise ValueError(message)
-    return float(value)
+    real = isinstance(value, float | Real) and not isinstance(value, bool)
+    if real and low < float(value) < high:
+        return float(value)
+    kind = ValueError if real else TypeError
+    raise kind(f"{name} must be a number strictly between {low:g} and {high:g}; got {value!r}.")
 
 
 def check_quantiles(quantile: Any) -> Any:

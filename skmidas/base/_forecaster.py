@@ -315,7 +315,8 @@ class BaseForecaster(
             Higher is better. Warm-up rows stay out.
         """
         outcomes, forecasts = self.match_outcomes(X, y)
-        check_consistent_length(outcomes, sample_weight)
+        if sample_weight is not None:
+            check_consistent_length(outcomes, sample_weight)
         return -mean_loss(self._losses, outcomes, forecasts, sample_weight)
 
     def match_outcomes(self, X: Any, y: Any) -> tuple[FloatArray, FloatArray]:
@@ -333,7 +334,8 @@ class BaseForecaster(
         """
         request = self._request(X)
         target = read_target(y, request.rows)
-        check_scored_later(read_history(self), request.rows)
+        if isinstance(request.rows, Panel):
+            check_scored_later(read_history(self), request.rows)
         if getattr(self, "target_", "returns") == "returns":
             with asset_reports() as about:
                 for features, rows, places in request.series:

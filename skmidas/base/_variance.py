@@ -9,6 +9,7 @@ from sklearn.utils.metaestimators import available_if
 
 from skmidas._data.feature_table import Features
 from skmidas._data.plausibility import check_proxy, check_returns
+from skmidas._utils.arrays import mean
 from skmidas._utils.losses import qlike_losses, volatility_squared_errors
 from skmidas._utils.memo import once_per_call
 from skmidas._utils.typing import FloatArray, IntArray
@@ -69,9 +70,9 @@ class BaseVolatility(BaseForecaster):
         y : ndarray of shape (n_rows,)
             Each day's own value, which may start with NaN.
         """
-        if np.nanmin(y) == np.nanmax(y):
+        if (lowest := np.fmin.reduce(y)) == np.fmax.reduce(y):
             raise ValueError("y is constant: there is no volatility to model.")
-        self.target_ = "returns" if np.nanmin(y) < 0 else "proxy"
+        self.target_ = "returns" if lowest < 0 else "proxy"
         check_returns(features, y if self.target_ == "returns" else None)
         if self.target_ == "proxy":
             check_proxy(features, y)
@@ -268,7 +269,7 @@ class BaseVolatility(BaseForecaster):
             )
 
     def _unconditional(self, outcomes: FloatArray) -> float:
-        return float(outcomes.mean())
+        return float(mean(outcomes))
 
     def _outcomes(self, y: FloatArray) -> FloatArray:
         if not hasattr(self, "target_") and hasattr(self, "y_"):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from skmidas._data.dates import as_dates, format_day
 from skmidas._data.table import Table, move_dates_to_index, read_index, to_floats, to_pandas
+from skmidas._utils.memo import once_per_call
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_names
 
@@ -43,7 +44,12 @@ def read_sources(midas: Any, table: Table, returns: str) -> dict[str, Source]:
                 f"Two MIDAS variables are named {name!r}. Name them with a dict.{hint}"
             )
         if isinstance(item, pd.Series):
-            sources[name] = _read_series(name, item, table)
+            source = sources[name] = _read_series(item, name)
+            if not table.dated:
+                raise ValueError(
+                    f"The MIDAS variable {name!r} is dated ({source.span()}) but X is not "
+                    f"({table.span()}). Give X a date index, or make the variable a column of X."
+                )
             continue
         column = returns if item is None else item
         check_names("midas", [column], table.columns)
@@ -82,7 +88,8 @@ def _name_items(midas: Any, name: str | None = None) -> Iterator[tuple[str, Any]
         )
 
 
-def _read_series(name: str, series: pd.Series, table: Table) -> Source:
+@once_per_call
+def _read_series(series: pd.Series, name: str) -> Source:
     what = f"The MIDAS variable {name!r}"
     dates = as_dates(series.index)
     values = to_floats(series, what)[:, 0]
@@ -108,10 +115,4 @@ def _read_series(name: str, series: pd.Series, table: Table) -> Source:
     elif declared is not None and declared.n < 0:
         declared = -declared
     known: Any = slice(None) if complete else ~np.isnan(values)
-    source = Source(days[known], values[known], declared=declared)
-    if not table.dated:
-        raise ValueError(
-            f"{what} is dated ({source.span()}) but X is not ({table.span()}). Give X a date "
-            "index, or make the variable a column of X."
-        )
-    return source
+    return Source(days[known], values[known], declared=declared)

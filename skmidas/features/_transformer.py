@@ -10,6 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skmidas._data.columns import market_name
+from skmidas._data.labels import to_index
 from skmidas._data.memory import (
     WARNED,
     Timeline,
@@ -19,9 +20,9 @@ from skmidas._data.memory import (
     store_history,
 )
 from skmidas._data.panel import Panel, read_series_or_panel
-from skmidas._data.table import Table, as_output, check_finite_array, column_index
+from skmidas._data.table import Table, as_output, check_finite_array
 from skmidas._utils.compatibility import NewArgumentsMixin
-from skmidas._utils.memo import QuickCloneMixin
+from skmidas._utils.memo import QuickCloneMixin, one_call
 from skmidas._utils.validation import all_or_nothing, check_horizon, listing, warn
 from skmidas.features._arguments import settle, settle_market
 from skmidas.features._assets import build_panel, extend_panel, panel_period, settle_panel
@@ -206,8 +207,9 @@ class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEs
         if fit_params or type(self) is not MidasFeatures:
             # A subclass may have its own fit or transform.
             return super().fit_transform(X, y, **fit_params)
-        table = self._fit(X, y)
-        return self._transform(table, table)
+        with one_call():
+            table = self._fit(X, y)
+            return self._transform(table, table)
 
     def extend(
         self, X: Any = None, horizon: int = 1, known: Any = None
@@ -329,7 +331,8 @@ class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEs
         layout, fill = self._layout(), self.missing == "ffill"
         if isinstance(past, Panel):
             joined, index = join_spells(self, past, table), table.index
-            values, odd = build_panel(layout, past, joined, self.midas, fill)
+            with one_call():
+                values, odd = build_panel(layout, past, joined, self.midas, fill)
             if self.market_:
                 market = panel_market(self.market_, past, table, joined, panel_period(past))
         else:
@@ -345,7 +348,7 @@ class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEs
                 market = series_market(self.market_, past, timeline.table, timeline.passed)
         if self.market_:
             values = np.concatenate([values, market], axis=1)
-        features = pd.DataFrame(values, index, column_index(self._names(layout, {})), copy=False)
+        features = pd.DataFrame(values, index, to_index(self._names(layout, {})), copy=False)
         if odd:
             features.attrs[WARNED] = True
         return as_output(features, self)

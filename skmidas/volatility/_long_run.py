@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skmidas._optimize.objective import Objective
+from skmidas._utils.arrays import find_edges, mean, take_columns
 from skmidas._utils.lag_weights import BOUNDS, FLAT, lag_weights, log_basis
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_option, warn
@@ -98,10 +99,11 @@ class LongRun(Part):
         self.K, self.weights = dict(K or {}), weights
         self.hump, self.double_asymmetric = hump, double_asymmetric
         whole = [Term(variable, count, "") for variable, count in self.K.items()]
-        split = [term._replace(side=side) for term in whole for side in ("_pos", "_neg")]
-        self.terms = split if double_asymmetric else whole
+        sides = ("_pos", "_neg") if double_asymmetric else ()
+        split = [term._replace(side=side) for term in whole for side in sides]
+        self.terms = split or whole
         # The search starts a double-asymmetric model from the symmetric one that it nests.
-        self.search_terms = split + whole if double_asymmetric else whole
+        self.search_terms = split + whole
 
     def parameters(self) -> dict[str, Parameter]:
         parameters = {"m": Parameter()}
@@ -118,10 +120,10 @@ class LongRun(Part):
         """Standardise each variable over all samples; a term has three coordinates in a row."""
         found = {"m": Parameter(step=1.0, offset=2 * math.log(scale))}
         lags = {variable: pool([s.lags[variable] for s in samples]) for variable in self.K}
-        spreads = {variable: values.std() or 1.0 for variable, values in lags.items()}
+        spreads = {x: math.sqrt(mean((each - mean(each)) ** 2)) or 1.0 for x, each in lags.items()}
         for term in self.search_terms:
             # Centring moves the level, so a fixed m rules it out.
-            center = 0.0 if "m" in fixed else term.part(lags[term.variable]).mean()
+            center = 0.0 if "m" in fixed else mean(term.part(lags[term.variable]))
             found[term.name("theta")] = Parameter(
                 step=1.0, unit=1 / spreads[term.variable], center=center
             )
@@ -287,13 +289,8 @@ class LongRun(Part):
 
 def find_periods(features: Features, K: Mapping[str, int]) -> IntArray:
     """Find the runs of rows that share their MIDAS lags."""
-    changed = np.zeros(len(features) + 1, dtype=bool)
-    changed[[0, -1]] = True
-    for variable in K:
-        for position in features.blocks[variable]:
-            column = features.values[:, position]
-            changed[1:-1] |= column[1:] != column[:-1]
-    return np.flatnonzero(changed)
+    blocks = (take_columns(features.values, features.blocks[variable]) for variable in K)
+    return find_edges(blocks, len(features))
 
 
 def split_periods(periods: IntArray, cuts: IntArray) -> tuple[IntArray, IntArray]:

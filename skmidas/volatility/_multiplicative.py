@@ -13,6 +13,7 @@ from sklearn.utils.metaestimators import available_if
 
 from skmidas._data.calendar import repeated_over
 from skmidas._data.dates import period_numbers
+from skmidas._data.labels import to_index
 from skmidas._utils.arrays import find_runs
 from skmidas._utils.lag_weights import FLAT
 from skmidas._utils.typing import FloatArray, IntArray
@@ -202,8 +203,7 @@ class BaseMultiplicative(BaseVolatility):
                 "training row. Fix other values."
             )
         params, loglik = problem.to_params(optimum.point), optimum.loglik
-        names = pd.Index(np.array([*params], dtype=object), dtype=object, copy=False)
-        self.params_ = pd.Series(np.array([*params.values()]), names, copy=False)
+        self.params_ = pd.Series(np.array([*params.values()]), to_index(params, object), copy=False)
         self.bounds_ = search.bounds
         narrowed = replace(model, bounds=self.bounds_) if self.bounds_ else model
         self.on_bound_ = find_bounds(narrowed, params, self.held_)

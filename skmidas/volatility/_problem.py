@@ -8,6 +8,7 @@ import numpy as np
 
 from skmidas._optimize.domain import Domain
 from skmidas._optimize.objective import FunctionObjective, Objective, SumObjective
+from skmidas._utils.arrays import mean
 from skmidas._utils.typing import FloatArray
 from skmidas.volatility._long_run import split_periods
 from skmidas.volatility._model import DISTRIBUTIONS, Model
@@ -37,7 +38,7 @@ class Problem:
         self.model, self.samples, self.fixed = model, samples, fixed
         short, long = model.short_run, model.long_run
         self.n_obs = sum(max(len(sample.observed) - long.burn_in, 0) for sample in samples)
-        self.scale = math.sqrt(np.square(pool([sample.observed for sample in samples])).mean())
+        self.scale = math.sqrt(mean(pool([sample.observed for sample in samples]) ** 2))
         self.coordinates = dict.fromkeys(short.layout, Parameter())
         self.coordinates["mu"] = Parameter(unit=self.scale)
         for part in (short, long):
