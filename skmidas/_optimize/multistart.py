@@ -83,22 +83,24 @@ class Multistart:
 
     def refine(self, optima: LocalOptima, free: IntArray) -> Optimum:
         """Converge to `tol` from the optima that are too close to call, and give the best."""
-        starts = optima.points[optima.logliks >= optima.logliks[0] - 5 * _TIE]
+        heights = optima.logliks.tolist()
+        starts = optima.points[: sum(height >= heights[0] - 5 * _TIE for height in heights)]
         points, logliks, status, n_iter = maximize(
             self.objective, starts, free, self.domain, self.tol, self.max_iter
         )
-        best = int((logliks >= logliks.max() - 1e-7).argmax())
+        heights = logliks.tolist()
+        best = next(i for i, height in enumerate(heights) if height >= max(heights) - 1e-7)
         converged = bool(status[best] == CONVERGED)
-        return Optimum(
-            points[best], float(logliks[best]), converged, optima.n_iter + int(n_iter[best])
-        )
+        return Optimum(points[best], heights[best], converged, optima.n_iter + int(n_iter[best]))
 
 
-def grid_starts(
-    anchors: FloatArray, slots: Sequence[int], grids: Sequence[Sequence[tuple[float, ...]]]
-) -> FloatArray:
-    """Give each anchor every combination of one tuple from each grid; joined, they fill `slots`."""
-    grid = np.array([sum(combination, ()) for combination in product(*grids)])
+def combine_grids(grids: Sequence[Sequence[tuple[float, ...]]]) -> FloatArray:
+    """Give as rows every combination of one tuple from each grid, joined."""
+    return np.array([sum(combination, ()) for combination in product(*grids)])
+
+
+def grid_starts(anchors: FloatArray, slots: IntArray, grid: FloatArray) -> FloatArray:
+    """Give each anchor each row of a grid, which fills `slots`."""
     points = anchors[:, None].repeat(len(grid), axis=1)
     points[..., slots] = grid
     return points.reshape(-1, anchors.shape[1])

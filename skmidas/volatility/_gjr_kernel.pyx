@@ -493,14 +493,15 @@ def filter_short_run(
     Return g, and the rows where it had to be raised to `floor`.
     """
     cdef Py_ssize_t t, n = tau.shape[0]
-    cdef double g = 1
+    cdef double g = 1, omega = 1 - alpha - beta - gamma / 2, news
     cdef list floored = []
     result = np.empty(n)
     cdef double[::1] path = result
     with nogil:
         for t in range(n):
             if t:
-                g = _next_g(g, shocks[t], tau[t - 1], alpha, gamma, beta) + drift[t]
+                news = (alpha + gamma * (shocks[t] < 0)) * shocks[t] * shocks[t] / tau[t - 1]
+                g = (omega + news + drift[t]) + beta * g
                 if g < floor:
                     g = floor
                     with gil:
@@ -521,20 +522,14 @@ def simulate_shocks(
     """Turn unit-variance innovations into shocks, by the recursion of `filter_short_run`."""
     cdef Py_ssize_t t, n = tau.shape[0]
     cdef double[::1] shocks = np.empty(n)
-    cdef double g = 1
+    cdef double g = 1, omega = 1 - alpha - beta - gamma / 2
     with nogil:
         for t in range(n):
             if t:
-                g = max(_next_g(g, shocks[t - 1], tau[t - 1], alpha, gamma, beta) + drift[t], floor)
+                g = omega + drift[t] + _growth(innovations[t - 1], alpha, gamma, beta) * g
+                g = max(g, floor)
             shocks[t] = sqrt(tau[t] * g) * innovations[t]
     return np.asarray(shocks)
-
-
-cdef inline double _next_g(
-    double g, double shock, double tau, double alpha, double gamma, double beta
-) noexcept nogil:
-    cdef double impact = (alpha + gamma * (shock < 0)) * shock * shock / tau
-    return (1 - alpha - beta - gamma / 2) + impact + beta * g
 
 
 # ---------------------------------------------------------------------------------------------

@@ -12,6 +12,7 @@ from skmidas._utils.validation import check_names, listing
 from skmidas.volatility._extrapolation import trusted_range
 from skmidas.volatility._long_run import LongRun, split_periods
 from skmidas.volatility._model import Model
+from skmidas.volatility._nesting import Nesting
 from skmidas.volatility._part import Params, Sample
 from skmidas.volatility._problem import Problem
 from skmidas.volatility._search import Search
@@ -25,11 +26,12 @@ class NullModel:
         model: Model,
         sample: Sample,
         fixed: Params,
-        search: Callable[[Problem], Search],
+        search: Callable[..., Search],
         variables: Any,
         rebuilt: Mapping[str, Any],
     ) -> None:
         self.model, self.fixed, self.search = model, fixed, search
+        self.nesting: Nesting | None = None
         long_run = model.long_run
         self.tested = _check_variables(variables, long_run, fixed)
         thetas = [term.name("theta") for term in long_run.terms if term.variable in self.tested]
@@ -52,7 +54,8 @@ class NullModel:
 
     def _fit(self, sample: Sample) -> tuple[Problem, Optimum, Optimum]:
         problem = Problem(self.model, [sample], self.fixed)
-        search = self.search(problem)
+        search = self.search(problem, nesting=self.nesting)
+        self.nesting = search.nesting
         return problem, search.run(without=self.tested), search.run()
 
     def _tau(self, sample: Sample) -> FloatArray:

@@ -7,7 +7,7 @@ from scipy import optimize
 
 from skmidas._optimize.ascent import ABANDONED, CONVERGED, MERGED, UNFINISHED, maximize
 from skmidas._optimize.domain import Domain
-from skmidas._optimize.multistart import Multistart, grid_starts, halton_starts
+from skmidas._optimize.multistart import Multistart, combine_grids, grid_starts, halton_starts
 from skmidas._optimize.objective import SumObjective
 from skmidas.volatility._gjr_kernel import LEVEL, MU, GjrLikelihood
 from tests.optimize.problems import everything, from_rows, least_squares, regression, unbounded
@@ -128,7 +128,8 @@ def test_multistart_finds_the_highest_of_several_optima():
 
 
 def test_grid_starts_combine_the_grids():
-    starts = grid_starts(np.array([[9.0, 9, 9, 9]]), [0, 1, 3], [[(1, 2), (3, 4)], [(5,), (6,)]])
+    grid = combine_grids([[(1, 2), (3, 4)], [(5,), (6,)]])
+    starts = grid_starts(np.array([[9.0, 9, 9, 9]]), [0, 1, 3], grid)
     assert starts.tolist() == [[1, 2, 9, 5], [1, 2, 9, 6], [3, 4, 9, 5], [3, 4, 9, 6]]
 
 
