@@ -62,7 +62,8 @@ def latest_periods(
 ) -> IntArray:
     """Number the last period that was published before each ordinal."""
     periods, days, months = (*lag, 0)[:3]
-    return number_periods(Duration(months, days).before(ordinals), freq, rows, origin) - 1 - periods
+    published = Duration(months, days).before(ordinals) if months or days else ordinals
+    return number_periods(published, freq, rows, origin) - (1 + periods)
 
 
 class Alignment:
@@ -117,11 +118,16 @@ class Alignment:
         return latest_periods(self.opens[rows], self.freq, lag, self.grid, self.origin)
 
     def slots(self, name: str, rows: IntArray, fill: bool) -> IntArray:
-        """Give, as rows by lags, the place of each lag among the whole periods."""
+        """Give, as rising rows by lags, the place of each lag among the whole periods."""
         wanted = self.latest(rows)[:, None] - np.arange(self.spec["K"])
         periods = self.periods[self.whole]
         unbroken = len(periods) and periods[-1] - periods[0] == len(periods) - 1
-        if unbroken and wanted.size and periods[0] <= wanted.min() and wanted.max() <= periods[-1]:
+        if (
+            unbroken
+            and wanted.size
+            and periods[0] <= wanted[0, -1]
+            and wanted[-1, 0] <= periods[-1]
+        ):
             return wanted - periods[0]
         slots = np.searchsorted(periods, wanted, side="right") - 1
         first = self.first
@@ -155,7 +161,7 @@ class Alignment:
             aggregate = AGGREGATES[spec["aggregate"]]
             values = aggregate(values**2 if spec["squared"] else values, self.starts, self.counts)
         # Slot -1 lies before the first period.
-        lags = np.append(values[self.whole], np.nan)[slots]
+        lags = np.concatenate([values[self.whole], [np.nan]])[slots]
         return lags if spec["weights"] is None else (lags * spec["weights"]).sum(1, keepdims=True)
 
     def _periods_of(self, rows: Any) -> IntArray:

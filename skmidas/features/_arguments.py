@@ -59,7 +59,7 @@ def settle(params: Mapping[str, Any], table: Table, y: Any = None) -> Layout:
         if column not in named and (lags[column] or column in windows):
             _warn_if_repeated(column, table)
     layout = Layout(returns, lags, windows, known, variables)
-    check_cells(len(table), len(layout.names()))
+    check_cells(len(table), layout.n_columns)
     layout.check_values(table)
     warn_if_outcome(table, known, returns, y)
     return layout
@@ -69,12 +69,14 @@ def settle_market(market: Any, layout: Layout, table: Table) -> dict[str, bool]:
     """Tell of each column that gets a market column whether it is signed."""
     if not isinstance(market, bool | np.bool_):
         raise TypeError(f"market must be True or False; got {market!r}.")
+    if not market:
+        return {}
     signed = {
         column: bool((table.values[:, table.columns.index(column)] < 0).any())
         for column, lags in layout.lags.items()
-        if market and (lags or column in layout.windows)
+        if lags or column in layout.windows
     }
-    check_cells(len(table), len(layout.names()) + len(signed))
+    check_cells(len(table), layout.n_columns + len(signed))
     return signed
 
 
@@ -140,7 +142,8 @@ def _days(argument: str, value: Any) -> list[int]:
 
 def _warn_if_repeated(column: str, table: Table) -> None:
     values = table.values[:, table.columns.index(column)]
-    days, values = table.ordinals[~np.isnan(values)], values[~np.isnan(values)]
+    known = ~np.isnan(values)
+    days, values = table.ordinals[known], values[known]
     if (
         is_repeated(days, values) and not is_seasonal(days, values)
         if table.dated

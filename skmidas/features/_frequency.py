@@ -34,7 +34,7 @@ def check_freq(freq: Any) -> Freq:
 
 def constant_within(values: FloatArray | IntArray, periods: IntArray) -> bool:
     """Tell whether the values change only from one period to the next."""
-    return not ((values[1:] != values[:-1]) & (periods[1:] == periods[:-1])).any()
+    return not np.count_nonzero((values[1:] != values[:-1]) & (periods[1:] == periods[:-1]))
 
 
 def is_seasonal(days: IntArray, values: FloatArray) -> bool:
@@ -64,11 +64,10 @@ def is_repeated(days: IntArray, values: FloatArray) -> bool:
     return is_stepped(values) and len(np.unique(values)) > 2
 
 
-def infer_freq(
-    name: str, days: IntArray, values: FloatArray, declared: Any, rows: str | None
-) -> str:
+def infer_freq(name: str, source: Source, rows: str | None) -> str:
     """Find a dated variable's frequency, given any on its index and the period of X's rows."""
-    own, step = parse_freq(declared), spacing(days)
+    days, values, declared = source.ordinals, source.values, source.declared
+    own, step = parse_freq(declared), source.spacing
     # A quarterly column of a monthly frame has the frame's index, but not its frequency.
     if own and (len(days) < 3 or step < 2.5 * DAYS_IN[own[0]]):
         # Weeks dated on Mondays often start there; "W" leaks in neither reading.
@@ -95,9 +94,8 @@ def infer_freq(
     return str(check_freq(unit))
 
 
-def check_not_finer(name: str, days: IntArray, freq: Freq) -> None:
+def check_not_finer(name: str, step: float, freq: Freq) -> None:
     """Refuse periods shorter than a variable's own, in which a value would be used early."""
-    step = spacing(days)
     if step > (4 if isinstance(freq, int) or freq == "D" else 1.5 * DAYS_IN[freq[0]]):
         raise ValueError(
             f"The values of {name!r} are about {step:.0f} days apart, so with freq={freq!r} "
@@ -110,7 +108,7 @@ def warn_if_off_calendar(name: str, source: Source, periods: IntArray) -> None:
     """Warn of values repeated over runs that outlast the guessed periods, or cut across them."""
     values = source.values
     carried = (values[1:] == values[:-1])[periods[1:] != periods[:-1]]
-    if len(carried) and carried.mean() > 0.4 and is_stepped(values):
+    if np.count_nonzero(carried) > 0.4 * len(carried) and is_stepped(values):
         warn(
             f"{name!r} repeats its values over runs that are no week, month, quarter or year. "
             "If a value is not known until its run ends, it leaks: pass a series with each "
@@ -141,11 +139,11 @@ def warn_if_cut(name: str, source: Source, periods: IntArray, freq: Freq, dated:
     elif own := repeated_over(ordinals, values, exact=False):
         longer = period_numbers(ordinals, own)
         # A series that seldom changes was not filled in from a slower one.
-        filled = spacing(ordinals) < 5 or np.count_nonzero(np.diff(values)) > np.ptp(longer) / 2 + 1
+        filled = source.spacing < 5 or np.count_nonzero(np.diff(values)) > np.ptp(longer) / 2 + 1
         cut = filled and not constant_within(periods, longer)
     else:
         # Sundays and Mondays may start their weeks, which then run on past a month's end.
-        weekly = 5 <= spacing(ordinals) < 10 and parse_freq(source.declared) != "W-SUN"
+        weekly = 5 <= source.spacing < 10 and parse_freq(source.declared) != "W-SUN"
         cut = weekly and str(freq)[0] != "W" and np.isin(weekdays(ordinals), (0, 6)).mean() > 0.5
     if cut:
         warn(

@@ -42,9 +42,16 @@ class Layout:
                 names.append(midas_name(name))
         return names
 
+    @property
+    def n_columns(self) -> int:
+        """The number of `names`."""
+        daily = [*map(self._lags_of, self.lags), *self.windows.values(), self.known]
+        slow = (spec["K"] if spec["weights"] is None else 1 for spec in self.variables.values())
+        return sum(map(len, daily)) + sum(slow)
+
     def build(self, timeline: Timeline, midas: Any, period: str | None, fill: bool) -> FloatArray:
         """Give the features of the rows passed; `period` is what the training rows stand for."""
-        shape = len(timeline.passed), len(self.names())
+        shape = len(timeline.passed), self.n_columns
         check_cells(*shape)
         self.check_values(timeline.table)
         output = np.empty(shape, order="F")
@@ -102,7 +109,9 @@ class Layout:
         for column in self.lags:
             lags, windows = self._lags_of(column), self.windows.get(column, [])
             reach = max([0, *lags, *windows])
-            padded = np.append(np.full(reach, np.nan), table.values[:, table.columns.index(column)])
+            padded = np.concatenate(
+                [[np.nan] * reach, table.values[:, table.columns.index(column)]]
+            )
             yield from (padded[passed + (reach - lag)] for lag in lags)
             yield from (_means_before(padded, passed + reach, n) for n in windows)
         yield from (table.values[passed, table.columns.index(column)] for column in self.known)

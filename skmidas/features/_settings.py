@@ -93,7 +93,7 @@ def resolve_variable(
         if guessed and table.dated:
             warn_if_off_calendar(name, source, periods)
     if K and not built:
-        check_not_finer(name, source.ordinals, freq)
+        check_not_finer(name, source.spacing, freq)
         if rows and any(into):
             _check_within(name, nowcast, into, table, rows, freq, late)
         first = latest_periods(table.ordinals[:1], freq, late, table.ordinals)[0]
@@ -157,7 +157,7 @@ def _resolve_freq(
             return ROWS_PER_MONTH
         if source.squared or not K:
             return rows if rows and rows[0] in "QY" else "M"
-        return infer_freq(name, source.ordinals, source.values, source.declared, rows)
+        return infer_freq(name, source, rows)
     freq = check_freq(freq)
     if freq == "D" and source.column is not None:
         return 1

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skmidas._data.calendar import spacing
 from skmidas._data.dates import as_dates, format_day
 from skmidas._data.table import Table, move_dates_to_index, read_index, to_floats, to_pandas
 from skmidas._utils.memo import once_per_call
@@ -23,6 +25,11 @@ class Source:
     column: str | None = None  # the column of X that it is built from
     squared: bool = False  # the default variable, the mean squared return
     declared: Any = None  # the frequency on its index: a string if that holds periods
+
+    @cached_property
+    def spacing(self) -> float:
+        """The usual number of days from one value to the next."""
+        return spacing(self.ordinals)
 
     def span(self) -> str:
         """Name the range of a dated variable in a message."""
