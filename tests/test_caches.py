@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from skmidas import GarchMidasRegressor, MidasFeatures
 from skmidas._data.dates import month_numbers
-from skmidas._utils.arrays import median, take_rows
+from skmidas._utils.arrays import find_edges, mean, median, take_columns, take_rows
 from skmidas.base import Features
 from skmidas.datasets import make_garch_midas
 
@@ -27,6 +27,24 @@ def test_months_are_numpys_in_any_century():
 def test_median_is_numpys(n):
     values = np.random.default_rng(n).integers(-50, 50, n)
     assert median(values) == np.median(values)
+
+
+@pytest.mark.parametrize("shape", [(1,), (1000,), (300, 7)])
+def test_mean_is_numpys(shape):
+    values = np.random.default_rng(0).normal(size=shape)
+    assert mean(values) == np.mean(values)
+
+
+@pytest.mark.parametrize("positions", [[2], [1, 2, 3], [3, 2, 1], [0, 2, 1, 3], [0, 3]])
+def test_columns_are_those_that_indexing_gives(positions):
+    values = np.arange(20.0).reshape(5, 4)
+    np.testing.assert_array_equal(take_columns(values, positions), values[:, positions])
+
+
+def test_a_change_in_any_array_is_an_edge():
+    labels, rows = np.array([1, 1, 2, 2, 2]), np.array([[0, 0], [0, 0], [0, 0], [0, 0], [0, 1]])
+    assert find_edges([labels, rows], 5).tolist() == [0, 2, 4, 5]
+    assert find_edges([], 5).tolist() == [0, 5]
 
 
 @pytest.mark.parametrize("rows", [[], [3], [3, 4, 5], [3, 5, 4, 6], [-2, -1], [598, 599]])
@@ -58,6 +76,69 @@ def test_names_are_read_anew_after_an_edit():
     assert Features.read(frame).blocks == {name: [1, 2]}
     frame.columns = ["return_lag1", "b_midas2", "b_midas1"]
     assert Features.read(frame).blocks == {"b": [2, 1]}
+
+
+def _rename(frame):
+    frame.columns = ["b_lag1", "c_lag1"]
+
+
+def _replace(frame):
+    frame.insert(0, "b_lag1", frame.pop("a_lag1"))
+
+
+def _overwrite(frame):
+    try:
+        frame.columns.values[0] = "b_lag1"
+    except ValueError:  # newer pandas refuses
+        _rename(frame)
+
+
+@pytest.mark.parametrize("dtype", [None, object])
+@pytest.mark.parametrize("edit", [_rename, _replace, _overwrite])
+def test_labels_follow_an_edit_in_place(edit, dtype):
+    frame = pd.DataFrame(np.eye(2), columns=pd.Index(["a_lag1", "c_lag1"], dtype=dtype))
+    assert Features.read(frame).columns == ["a_lag1", "c_lag1"]
+    edit(frame)
+    assert Features.read(frame).columns == ["b_lag1", "c_lag1"]
+
+
+def test_a_slice_of_the_columns_has_its_own_labels():
+    frame = MidasFeatures(K=2).fit_transform(X)
+    assert len(Features.read(frame).columns) == 3
+    assert Features.read(frame.iloc[:, :2]).columns == ["return_lag1", "rv_midas1"]
+    assert Features.read(frame.iloc[:, ::-1]).columns[0] == "rv_midas2"
+
+
+def test_naming_the_parameters_of_one_fit_leaves_the_next_alone():
+    features, y = MidasFeatures(K=0).fit_transform(X), X["return"]
+    GarchMidasRegressor().fit(features, y).params_.index.name = "mine"
+    assert GarchMidasRegressor().fit(features, y).params_.index.name is None
+
+
+def test_a_variable_is_read_anew_in_each_call():
+    macro = DATA.monthly["macro"].copy()
+    step = MidasFeatures(macro, K=2)
+    before = step.fit_transform(X).iloc[-1, 1:]
+    macro.iloc[:] = 2 * macro.to_numpy()
+    np.testing.assert_array_equal(step.transform(X).iloc[-1, 1:], 2 * before)
+    np.testing.assert_array_equal(step.fit_transform(X).iloc[-1, 1:], 2 * before)
+    assert step.variables_["macro"]["freq"] == "M"
+    macro.index = pd.date_range(end=X.index[-1], periods=len(macro), freq="91D")
+    step.fit_transform(X)
+    assert step.variables_["macro"]["freq"] == "Q-DEC"
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"double_asymmetric": True, "dist": "t"}, {"hump": True}], ids=str
+)
+def test_a_replicate_does_not_depend_on_those_before_it(options):
+    features = MidasFeatures(DATA.monthly, K=6).fit_transform(X)
+    null = GarchMidasRegressor(**options).fit(features, X["return"]).null_model(None, {})
+    shared = [null.replicate(np.random.default_rng(seed)) for seed in range(6)]
+    assert min(shared) < max(shared)
+    for seed, statistic in enumerate(shared):
+        null.nesting = None
+        assert null.replicate(np.random.default_rng(seed)) == statistic
 
 
 @pytest.mark.parametrize(
