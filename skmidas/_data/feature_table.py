@@ -4,7 +4,6 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import combinations
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from skmidas._data.columns import (
 )
 from skmidas._data.panel import Panel, read_series_or_panel
 from skmidas._data.table import Table, check_finite_array, first_valid
+from skmidas._utils.arrays import take_columns
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import MAX_LAGS, by_name, check_int, check_names, listing, warn
 from skmidas.exceptions import IdentificationWarning
@@ -30,7 +30,7 @@ STEP_BETWEEN = (
     "Put the estimator straight after MidasFeatures. It needs no scaler or imputer, and it "
     "needs the column names."
 )
-_FIELDS_OF_TABLE = attrgetter(*(field.name for field in fields(Table)))
+_TABLE_FIELDS = [field.name for field in fields(Table)]
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Features(Table):
     @classmethod
     def of(cls, table: Table, n_earlier: int = 0) -> "Features":
         """Take a checked table for features."""
-        return cls(*_FIELDS_OF_TABLE(table), n_earlier=n_earlier)
+        return cls(**{name: getattr(table, name) for name in _TABLE_FIELDS}, n_earlier=n_earlier)
 
     @classmethod
     def read(cls, X: Any) -> "Features":
@@ -213,7 +213,7 @@ class Features(Table):
         """Find the first row that has the daily lags (`slack` rows later) and the MIDAS lags."""
         firsts = [first_valid(self.yesterday(column)) - slack for column in daily]
         if midas:
-            firsts += [first_valid(self.values[:, i]) for b in self.blocks.values() for i in b]
+            firsts += [first_valid(take_columns(self.values, b)) for b in self.blocks.values()]
         return max([0, *firsts])
 
     def explain_no_rows(self) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from skmidas._data.calendar import row_period
 from skmidas._data.dates import day_numbers, period_numbers, to_dates
@@ -37,6 +38,12 @@ def store_history(step: Any, table: Table) -> None:
     step.n_features_in_ = len(table.columns)
     if table.named:
         step.feature_names_in_ = np.array(table.columns, dtype=object)
+
+
+def check_fitted(step: Any) -> None:
+    """Do `check_is_fitted`, which is slow to build the tags, unless the step has its rows."""
+    if not hasattr(step, "history_"):
+        check_is_fitted(step)
 
 
 def read_history(step: Any) -> Table:

@@ -85,7 +85,9 @@ class Table:
         values = self.values[:stop]
         finite = np.isfinite(values)
         n_lacking = finite.size - np.count_nonzero(finite)
-        if not n_lacking or n_lacking == sum(map(first_valid, values.T)):
+        if not n_lacking:
+            return
+        if n_lacking == sum(first_valid(values[:, i]) for i in (~finite[0]).nonzero()[0]):
             return
         for column in np.flatnonzero(~finite.all(axis=0)):
             name = self.columns[column]
@@ -95,9 +97,9 @@ class Table:
 
 def first_valid(values: FloatArray) -> int:
     """Count the leading rows that hold a NaN."""
-    if not len(values) or (values.ndim == 1 and not math.isnan(values[0])):
+    if not any(map(math.isnan, values[:1].flat)):
         return 0
-    missing = np.isnan(values) if values.ndim == 1 else np.isnan(values).any(axis=1)
+    missing: Any = np.isnan(values) if values.ndim == 1 else np.isnan(values).any(axis=1)
     first = int(missing.argmin())
     return len(values) if missing[first] else first
 
@@ -247,7 +249,7 @@ def read_table(X: Any, what: str = "X") -> Table:
         return Table(values, columns, index, index.to_numpy(), named=False, indexed=False)
 
     X = move_dates_to_index(X)
-    if not (labels := to_labels(X.columns)) or not shape[0]:
+    if not (labels := to_labels(X.columns)) or not len(X.index):
         raise ValueError(f"{what} has no {'columns' if len(X) else 'rows'}: pass some data.")
     named = not all(isinstance(label, int) for label in labels)
     columns = list(map(str, labels)) if named else [f"x{i}" for i in range(len(labels))]

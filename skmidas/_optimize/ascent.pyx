@@ -8,6 +8,7 @@ from collections import namedtuple
 import numpy as np
 
 from libc.math cimport INFINITY, fabs, isfinite
+from libc.string cimport memcmp
 
 from skmidas._optimize.lanes cimport LANES, each_lane
 from skmidas._optimize.objective cimport Arena, Evaluation, Objective
@@ -82,8 +83,8 @@ def maximize(
 
     An infeasible start is first projected on the domain; one where the objective is not finite is
     abandoned. A start has converged when its predicted gain is under `tol`. With `prune`, those
-    that join a better one or fall hopelessly behind end early. A step's end is the less sure the
-    more it should gain: `haste` times that gain widens what counts as joining.
+    that repeat another, join a better one or fall hopelessly behind end early. A step's end is the
+    less sure the more it should gain: `haste` times that gain widens what counts as joining.
 
     Return the points reached, their log-likelihoods, how each start ended, and its iterations.
     """
@@ -115,6 +116,7 @@ def maximize(
         loglik[i] = -INFINITY
         if not _is_feasible(&w, &points[i, 0], 1):
             result.points[i] = domain.project(result.points[i], np.asarray(free))
+        statuses[i], n_iter[i] = MERGED if prune and _is_repeat(points, i) else RUNNING, 0
     for lane in range(LANES):
         it = &iterates[lane]
         it.start, it.loglik, it.curvature = IDLE, -INFINITY, arena.doubles(w.n * w.n)
@@ -126,6 +128,8 @@ def maximize(
             e.wanted, e.with_information = 0, False
             for lane in range(LANES):
                 it = &iterates[lane]
+                while waiting < n_starts and statuses[waiting] == MERGED:
+                    waiting += 1
                 if it.start == IDLE and waiting < n_starts:
                     it.start, it.n_iter, it.predicted_gain = waiting, 0, INFINITY
                     _load(&w, &e, lane, &points[waiting, 0])
@@ -205,6 +209,14 @@ cdef bint _is_finite(const double* values, Py_ssize_t size) noexcept nogil:
         if not isfinite(values[i]):
             return False
     return True
+
+
+cdef bint _is_repeat(double[:, ::1] points, Py_ssize_t i) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(i):
+        if not memcmp(&points[i, 0], &points[j, 0], points.shape[1] * sizeof(double)):
+            return True
+    return False
 
 
 cdef inline void _load(

@@ -10,10 +10,16 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_consistent_length, check_is_fitted
+from sklearn.utils.validation import check_consistent_length
 
 from skmidas._data.feature_table import Features
-from skmidas._data.memory import WARNED, check_scored_later, read_history, store_history
+from skmidas._data.memory import (
+    WARNED,
+    check_fitted,
+    check_scored_later,
+    read_history,
+    store_history,
+)
 from skmidas._data.novelty import check_not_stale
 from skmidas._data.own_series import own_arguments
 from skmidas._data.panel import FEWEST_ROWS, Panel, asset_reports
@@ -397,7 +403,7 @@ class BaseForecaster(
         -------
         list of (Features, ndarray)
         """
-        check_is_fitted(self)
+        check_fitted(self)
         samples = split_samples(read_history(self), self.y_)
         return self._usable(
             scale_samples(samples, self.scaling_) if hasattr(self, "scaling_") else samples
@@ -491,7 +497,7 @@ class BaseForecaster(
         return outcomes[usable], forecasts[usable]
 
     def _request(self, X: Any) -> Request:
-        check_is_fitted(self)
+        check_fitted(self)
         quiet = bool(getattr(X, "attrs", {}).get(WARNED))
         return make_request(self, X, quiet, self._watched_columns)
 

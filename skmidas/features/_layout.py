@@ -45,9 +45,9 @@ class Layout:
     @property
     def n_columns(self) -> int:
         """The number of `names`."""
-        daily = [*map(self._lags_of, self.lags), *self.windows.values(), self.known]
+        daily = [*map(self._lags_of, self.lags), *self.windows.values()]
         slow = (spec["K"] if spec["weights"] is None else 1 for spec in self.variables.values())
-        return sum(map(len, daily)) + sum(slow)
+        return sum(map(len, daily)) + len(self.known) + sum(slow)
 
     def build(self, timeline: Timeline, midas: Any, period: str | None, fill: bool) -> FloatArray:
         """Give the features of the rows passed; `period` is what the training rows stand for."""

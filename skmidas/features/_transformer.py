@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from skmidas._data.columns import market_name
 from skmidas._data.labels import to_index
 from skmidas._data.memory import (
     WARNED,
     Timeline,
+    check_fitted,
     join_history,
     join_spells,
     read_history,
@@ -187,7 +187,7 @@ class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEs
             On X's dates: each column's ``{column}_lag{j}`` and ``{column}_mean{n}``, the return
             first; then ``{column}_known``; then ``{name}_midas{k}``; then ``{column}_market``.
         """
-        check_is_fitted(self)
+        check_fitted(self)
         return self._transform(read_history(self), _read(X))
 
     def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> pd.DataFrame:
@@ -242,7 +242,7 @@ class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEs
         >>> dates.strftime("%a %d %b").tolist(), rows["return"].tolist()
         (['Mon 04 Mar', 'Tue 05 Mar'], [0.1, -0.2, nan])
         """
-        check_is_fitted(self)
+        check_fitted(self)
         horizon = check_horizon(horizon)
         series = read_history(self)
         today = series if X is None else _read(X)
@@ -297,7 +297,7 @@ class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEs
         -------
         ndarray of str
         """
-        check_is_fitted(self)
+        check_fitted(self)
         columns = self.history_.columns.tolist()
         given = columns if input_features is None else list(input_features)
         if hasattr(self, "feature_names_in_"):

@@ -127,6 +127,17 @@ def test_multistart_finds_the_highest_of_several_optima():
         assert optimum.point[0] == pytest.approx(best, abs=1e-3)
 
 
+def test_a_repeated_start_is_not_run_again():
+    domain = unbounded(1, scale=50)
+    rate = from_rows(lambda x: np.log(x) - x * np.abs(Y), len(Y), domain)
+    result = solve(rate, [[20], [20], [3], [20]], domain, prune=True)
+    assert (result.n_iter > 0).tolist() == [True, False, True, False]
+    assert result.status[[1, 3]].tolist() == [MERGED, MERGED]
+    assert result.points[result.logliks.argmax(), 0] == pytest.approx(
+        1 / np.abs(Y).mean(), rel=1e-4
+    )
+
+
 def test_grid_starts_combine_the_grids():
     grid = combine_grids([[(1, 2), (3, 4)], [(5,), (6,)]])
     starts = grid_starts(np.array([[9.0, 9, 9, 9]]), [0, 1, 3], grid)
