@@ -508,9 +508,8 @@ class BaseForecaster(
         for model in [self, *(each.last for each in ([] if inner is None else branches(inner)))]:
             if is_forecaster(model):
                 names.append(getattr(model, "realized_", names[0]))
-                names += [
-                    name for name in np.ravel(getattr(model, "exog", ())) if name in features.daily
-                ]
+                if (exog := getattr(model, "exog", None)) is not None:
+                    names += [name for name in np.ravel(exog) if name in features.daily]
         return list(dict.fromkeys(map(str, names)))
 
     @distinct_warnings()

@@ -117,8 +117,8 @@ class Layout:
         yield from (table.values[passed, table.columns.index(column)] for column in self.known)
         for name, (source, alignment) in self.align(timeline, midas, period).items():
             # Rows that share their latest period share all their lags.
-            starts, counts = find_runs(alignment.latest(passed))
-            slots = alignment.slots(name, passed[starts], fill=fill)
+            starts, counts = find_runs(latest := alignment.latest(passed))
+            slots = alignment.slots(name, passed[starts], latest[starts], fill=fill)
             yield from (lag.repeat(counts) for lag in alignment.lags(source.values, slots).T)
 
 
