@@ -8,8 +8,8 @@ import pytest
 from sklearn.base import clone
 
 from skmidas import GarchMidasRegressor, MidasFeatures
-from skmidas._data.dates import month_numbers
 from skmidas._utils.arrays import find_edges, mean, median, take_columns, take_rows
+from skmidas._utils.scans import count_differences, month_numbers, repeat_rows
 from skmidas.base import Features
 from skmidas.datasets import make_garch_midas
 
@@ -17,10 +17,27 @@ DATA = make_garch_midas(600, random_state=0)
 X = DATA.daily[["return"]]
 
 
-def test_months_are_numpys_in_any_century():
-    days = np.arange(-800_000, 800_000)
+@pytest.mark.parametrize("step", [1, -1, 45])
+def test_months_are_numpys_in_any_century(step):
+    days = np.arange(-800_000, 800_000)[::step]
     expected = days.astype("M8[D]").astype("M8[M]").view(np.int64)
     np.testing.assert_array_equal(month_numbers(days), expected)
+
+
+def test_rows_are_repeated_as_by_numpy():
+    rows, counts, out = np.arange(6.0).reshape(3, 2), np.array([2, 0, 3]), np.zeros((5, 3))
+    repeat_rows(rows, counts, out[:, 1:])
+    np.testing.assert_array_equal(out, np.c_[np.zeros(5), np.repeat(rows, counts, axis=0)])
+    with pytest.raises(ValueError, match="do not fit"):
+        repeat_rows(rows, counts + 1, out[:, 1:])
+
+
+def test_rounding_and_unknown_values_are_no_differences():
+    a = np.array([0.1, 0.0, np.nan, 3.0, 1e-9, 5.0])
+    b = np.array([np.float32(0.1), 0.0, 1.0, 3.001, 0.0, np.nan])
+    assert count_differences(a, b) == (2, 4)
+    with pytest.raises(ValueError, match="different lengths"):
+        count_differences(a, b[1:])
 
 
 @pytest.mark.parametrize("n", [1, 2, 7, 100])

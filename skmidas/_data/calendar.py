@@ -8,12 +8,12 @@ from skmidas._data.dates import (
     MONTHS,
     WEEKDAYS,
     first_days,
-    month_numbers,
     parse_freq,
     period_numbers,
     weekdays,
 )
 from skmidas._utils.arrays import find_runs, median
+from skmidas._utils.scans import month_numbers
 from skmidas._utils.typing import FloatArray, IntArray
 
 DAYS_IN = {"W": 7, "M": 30, "Q": 91, "Y": 365}

@@ -2,20 +2,18 @@
 
 import datetime
 import re
-from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skmidas._utils.scans import month_numbers
 from skmidas._utils.typing import IntArray
 
 WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _MONTHS_IN = {"M": 1, "Q": 3, "Y": 12}
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
-# The calendar repeats itself every 400 years.
-_CYCLE_DAYS, _CYCLE_MONTHS = 146_097, 4_800
 _ISO = re.compile(r"\d{4}-\d\d(-\d\d([ T].*)?)?")
 _FREQ = re.compile(r"1?B?([WMQYA])([SE])?(?:-([A-Z]{3}))?")
 
@@ -88,19 +86,6 @@ def period_numbers(days: IntArray, freq: str) -> IntArray:
         return (days - _offset(freq)) // 7
     months = month_numbers(days)
     return months if freq == "M" else (months - _offset(freq)) // _MONTHS_IN[freq[0]]
-
-
-def month_numbers(days: IntArray) -> IntArray:
-    """Count the months from January 1970 to each day."""
-    cycles = days // _CYCLE_DAYS
-    return _CYCLE_MONTHS * cycles + _months_of_cycle().take(days - _CYCLE_DAYS * cycles)
-
-
-@cache
-def _months_of_cycle() -> Any:
-    """Give each day's month in one cycle: looking it up is far quicker than converting dates."""
-    lengths = np.diff(first_days(np.arange(_CYCLE_MONTHS + 1), "M"))
-    return np.repeat(np.arange(_CYCLE_MONTHS, dtype=np.int16), lengths)
 
 
 def to_dates(days: IntArray) -> pd.DatetimeIndex:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skmidas._data.dates import first_days, month_numbers
+from skmidas._data.dates import first_days
+from skmidas._utils.scans import month_numbers
 from skmidas._utils.typing import IntArray
 
 # The months and the days in each unit. A lone "m" is left out: it may be minutes.

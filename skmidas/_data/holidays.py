@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from skmidas._data.calendar import trading_week
-from skmidas._data.dates import month_numbers, weekdays
+from skmidas._data.dates import weekdays
 from skmidas._utils.arrays import find_runs
+from skmidas._utils.scans import month_numbers
 from skmidas._utils.typing import IntArray
 
 _YEAR, _MOON = 365.2425, 29.530588

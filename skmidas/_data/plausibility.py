@@ -15,6 +15,7 @@ from skmidas._data.timing import (
     check_measures_returns,
     find_forward_looking,
 )
+from skmidas._utils.scans import count_differences
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import warn
 from skmidas.exceptions import DataWarning, TargetMismatchError
@@ -187,9 +188,8 @@ def _check_unnamed(features: Features, y: FloatArray | None) -> None:
 
 def _agree(a: FloatArray, b: FloatArray) -> bool:
     """Compare to float32 precision, allowing for the few seams that a splitter leaves."""
-    known = np.count_nonzero(~np.isnan(a + b))
-    differ = np.count_nonzero(np.abs(a - b) > 1e-5 * np.abs(b))
-    return bool(known and differ <= known // 200)
+    n_differing, n_known = count_differences(a, b)
+    return n_known > 0 and n_differing <= n_known // 200
 
 
 def _correlation(a: FloatArray, b: FloatArray) -> float:

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import fft
 
+from skmidas._utils.scans import count_differences
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import warn
 from skmidas.exceptions import DataWarning, LookAheadWarning
@@ -40,7 +41,7 @@ def find_forward_looking(
         return None
     y, signed = y[-_MOST_ROWS:], _is_signed(y)
     columns = {name: values[-_MOST_ROWS:] for name, values in columns.items()}
-    others = {name: x for name, x in columns.items() if not _same(x, y)}
+    others = {name: x for name, x in columns.items() if count_differences(x, y)[0]}
     if not others:
         return None
     # One series may well lead another, so only the returns can tell which day y belongs to.
@@ -113,10 +114,6 @@ def check_no_overlap(returns: FloatArray) -> None:
 
 def _is_signed(values: FloatArray) -> bool:
     return bool((values < 0).any())
-
-
-def _same(a: FloatArray, b: FloatArray) -> bool:
-    return not (np.abs(a - b) > 1e-5 * np.abs(b)).any()
 
 
 def _chance(y: FloatArray) -> float:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from skmidas._data.calendar import DAYS_IN, repeated_over, spacing, unit_of
-from skmidas._data.dates import month_numbers, parse_freq, period_numbers, weekdays
+from skmidas._data.dates import parse_freq, period_numbers, weekdays
 from skmidas._utils.arrays import median
+from skmidas._utils.scans import month_numbers
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_int, warn
 from skmidas.exceptions import LookAheadWarning

@@ -11,6 +11,7 @@ from skmidas._data.columns import daily_name, known_name, mean_name, midas_name
 from skmidas._data.memory import Timeline
 from skmidas._data.table import Table
 from skmidas._utils.arrays import find_runs
+from skmidas._utils.scans import repeat_rows
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_cells, listing
 from skmidas.features._alignment import Alignment
@@ -54,9 +55,17 @@ class Layout:
         shape = len(timeline.passed), self.n_columns
         check_cells(*shape)
         self.check_values(timeline.table)
-        output = np.empty(shape, order="F")
-        for position, values in enumerate(self._columns(timeline, midas, period, fill)):
-            output[:, position] = values
+        output, passed, first = np.empty(shape, order="F"), timeline.passed, 0
+        for values in self._daily_columns(timeline.table, passed):
+            output[:, first] = values
+            first += 1
+        for name, (source, alignment) in self.align(timeline, midas, period).items():
+            # Rows that share their latest period share all their lags.
+            starts, counts = find_runs(latest := alignment.latest(passed))
+            slots = alignment.slots(name, passed[starts], latest[starts], fill=fill)
+            lags = alignment.lags(source.values, slots)
+            repeat_rows(lags, counts, output[:, first : first + lags.shape[1]])
+            first += lags.shape[1]
         return output
 
     def align(
@@ -102,10 +111,7 @@ class Layout:
         lags = self.lags[column]
         return lags if isinstance(lags, list) else list(range(1, lags + 1))
 
-    def _columns(
-        self, timeline: Timeline, midas: Any, period: str | None, fill: bool
-    ) -> Iterator[FloatArray]:
-        table, passed = timeline.table, timeline.passed
+    def _daily_columns(self, table: Table, passed: IntArray) -> Iterator[FloatArray]:
         for column in self.lags:
             lags, windows = self._lags_of(column), self.windows.get(column, [])
             reach = max([0, *lags, *windows])
@@ -115,11 +121,6 @@ class Layout:
             yield from (padded[passed + (reach - lag)] for lag in lags)
             yield from (_means_before(padded, passed + reach, n) for n in windows)
         yield from (table.values[passed, table.columns.index(column)] for column in self.known)
-        for name, (source, alignment) in self.align(timeline, midas, period).items():
-            # Rows that share their latest period share all their lags.
-            starts, counts = find_runs(latest := alignment.latest(passed))
-            slots = alignment.slots(name, passed[starts], latest[starts], fill=fill)
-            yield from (lag.repeat(counts) for lag in alignment.lags(source.values, slots).T)
 
 
 def period_of(table: Table) -> str | None:
