@@ -1,5 +1,6 @@
 """Parallel loops with a progress bar, and the seeds that keep them reproducible."""
 
+import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -7,7 +8,7 @@ from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
-from joblib.parallel import get_active_backend
+from joblib.parallel import effective_n_jobs, get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 
 from skmidas._utils.typing import RandomState
@@ -44,6 +45,14 @@ def progress_bar(progress: Any, total: int, label: str) -> Iterator[Callable[[in
             yield lambda _: None
     finally:
         _in_loop.reset(token)
+
+
+def split_batches(count: int, n_jobs: int | None) -> list[range]:
+    """Cut many short tasks into batches: few for each worker, since each is dear to send."""
+    workers = effective_n_jobs(n_jobs)
+    # With no workers a batch costs nothing, and is one step of the bar.
+    size = math.ceil(count / (5 * workers if workers > 1 else 50))
+    return [range(first, min(first + size, count)) for first in range(0, count, size)]
 
 
 def parallel_map(

@@ -10,7 +10,7 @@ from scipy import stats
 from sklearn.base import clone
 
 from skmidas._data.panel import Panel
-from skmidas._utils.parallel import draw_seed, parallel_map
+from skmidas._utils.parallel import draw_seed, parallel_map, split_batches
 from skmidas._utils.typing import FloatArray, RandomState
 from skmidas._utils.validation import check_int, warn
 from skmidas._utils.wrappers import candidates, only_branch, require, transform, winner
@@ -18,7 +18,6 @@ from skmidas.exceptions import ForecastWarning
 from skmidas.features import MidasFeatures
 
 _LEVELS = (0.10, 0.05, 0.01)
-_BATCH = 25
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -112,7 +111,7 @@ def bootstrap_lr_test(
     """
     n_bootstrap, seed = check_int("n_bootstrap", n_bootstrap, 1), draw_seed(random_state)
     null = _fit_null(winner(model), X, y, variables)
-    batches = [range(i, min(i + _BATCH, n_bootstrap)) for i in range(0, n_bootstrap, _BATCH)]
+    batches = split_batches(n_bootstrap, n_jobs)
     replicates = np.concatenate(
         parallel_map(
             partial(_replicate, null),
