@@ -87,7 +87,8 @@ class Table:
         n_lacking = finite.size - np.count_nonzero(finite)
         if not n_lacking:
             return
-        if n_lacking == sum(first_valid(values[:, i]) for i in (~finite[0]).nonzero()[0]):
+        n_leading = sum(first_valid(values[:, i]) for i in (~finite[0]).nonzero()[0])
+        if n_lacking == n_leading:
             return
         for column in np.flatnonzero(~finite.all(axis=0)):
             name = self.columns[column]
