@@ -30,6 +30,8 @@ def test_rows_are_repeated_as_by_numpy():
     np.testing.assert_array_equal(out, np.c_[np.zeros(5), np.repeat(rows, counts, axis=0)])
     with pytest.raises(ValueError, match="do not fit"):
         repeat_rows(rows, counts + 1, out[:, 1:])
+    with pytest.raises(ValueError, match="negative"):
+        repeat_rows(rows, np.array([6, -1, 0]), out[:, 1:])
 
 
 def test_rounding_and_unknown_values_are_no_differences():

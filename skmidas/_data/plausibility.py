@@ -15,7 +15,7 @@ from skmidas._data.timing import (
     check_measures_returns,
     find_forward_looking,
 )
-from skmidas._utils.scans import count_differences
+from skmidas._utils.scans import PRECISION, count_differences
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import warn
 from skmidas.exceptions import DataWarning, TargetMismatchError
@@ -55,7 +55,7 @@ def check_not_own_day(features: Features, y: FloatArray) -> None:
     """Refuse a y that stands in X on its own row."""
     if not features.named or len(y) < 5:
         return
-    for position in np.flatnonzero(np.abs(features.values[-2] - y[-2]) <= 1e-5 * abs(y[-2])):
+    for position in np.flatnonzero(np.abs(features.values[-2] - y[-2]) <= PRECISION * abs(y[-2])):
         if _agree(features.values[:, position], y) and np.nanmin(y) < np.nanmax(y):
             raise TargetMismatchError(
                 f"y does not match X: it equals the column {features.columns[position]!r} on the "

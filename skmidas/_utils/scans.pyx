@@ -6,6 +6,9 @@ cimport cython
 from libc.math cimport fabs, isnan
 from libc.stdint cimport int64_t
 
+# Values within this share of each other may be one number, rounded to float32.
+PRECISION = 1e-5
+
 # The calendar repeats itself every 400 years.
 cdef enum:
     CYCLE_DAYS = 146_097
@@ -43,7 +46,9 @@ def repeat_rows(const double[:, :] rows, const Py_ssize_t[:] counts, double[:, :
     cdef Py_ssize_t i, j, t, first, total = 0
     cdef double value
     for i in range(counts.shape[0]):
-        total += max(counts[i], 0)
+        if counts[i] < 0:
+            raise ValueError("A count is negative.")
+        total += counts[i]
     if (counts.shape[0], total, rows.shape[1]) != (rows.shape[0], out.shape[0], out.shape[1]):
         raise ValueError("The rows, their counts and the output do not fit together.")
     with nogil:
@@ -53,16 +58,17 @@ def repeat_rows(const double[:, :] rows, const Py_ssize_t[:] counts, double[:, :
                 value = rows[i, j]
                 for t in range(first, first + counts[i]):
                     out[t, j] = value
-                first += max(counts[i], 0)
+                first += counts[i]
 
 
 def count_differences(const double[:] a, const double[:] b):
-    """Count the rows that differ beyond float32's precision, and those that are known in both."""
+    """Count the rows that differ beyond `PRECISION`, and those that are known in both."""
     cdef Py_ssize_t t, n_differing = 0, n_known = 0
+    cdef double precision = PRECISION
     if a.shape[0] != b.shape[0]:
         raise ValueError("The series have different lengths.")
     with nogil:
         for t in range(a.shape[0]):
-            n_differing += fabs(a[t] - b[t]) > 1e-5 * fabs(b[t])
+            n_differing += fabs(a[t] - b[t]) > precision * fabs(b[t])
             n_known += not isnan(a[t] + b[t])
     return n_differing, n_known

@@ -62,7 +62,7 @@ def latest_periods(
 ) -> IntArray:
     """Number the last period that was published before each ordinal."""
     periods, days, months = (*lag, 0)[:3]
-    published = Duration(months, days).before(ordinals) if months or days else ordinals
+    published = Duration(months, days).before(ordinals)
     return number_periods(published, freq, rows, origin) - (1 + periods)
 
 
@@ -117,9 +117,9 @@ class Alignment:
         lag = self.spec["publication_lag"]
         return latest_periods(self.opens[rows], self.freq, lag, self.grid, self.origin)
 
-    def slots(self, name: str, rows: IntArray, latest: IntArray, fill: bool) -> IntArray:
-        """Place the lags of some rising rows, given their `latest`, among the whole periods."""
-        wanted = latest[:, None] - np.arange(self.spec["K"])
+    def slots(self, name: str, rows: IntArray, fill: bool) -> IntArray:
+        """Give, as rising rows by lags, the place of each lag among the whole periods."""
+        wanted = self.latest(rows)[:, None] - np.arange(self.spec["K"])
         periods = self.periods[self.whole]
         unbroken = len(periods) and periods[-1] - periods[0] == len(periods) - 1
         if (

@@ -59,7 +59,7 @@ def settle(params: Mapping[str, Any], table: Table, y: Any = None) -> Layout:
         if column not in named and (lags[column] or column in windows):
             _warn_if_repeated(column, table)
     layout = Layout(returns, lags, windows, known, variables)
-    check_cells(len(table), layout.n_columns)
+    check_cells(len(table), len(layout.names()))
     layout.check_values(table)
     warn_if_outcome(table, known, returns, y)
     return layout
@@ -76,7 +76,7 @@ def settle_market(market: Any, layout: Layout, table: Table) -> dict[str, bool]:
         for column, lags in layout.lags.items()
         if lags or column in layout.windows
     }
-    check_cells(len(table), layout.n_columns + len(signed))
+    check_cells(len(table), len(layout.names()) + len(signed))
     return signed
 
 

@@ -43,16 +43,9 @@ class Layout:
                 names.append(midas_name(name))
         return names
 
-    @property
-    def n_columns(self) -> int:
-        """The number of `names`."""
-        daily = [*map(self._lags_of, self.lags), *self.windows.values()]
-        slow = (spec["K"] if spec["weights"] is None else 1 for spec in self.variables.values())
-        return sum(map(len, daily)) + len(self.known) + sum(slow)
-
     def build(self, timeline: Timeline, midas: Any, period: str | None, fill: bool) -> FloatArray:
         """Give the features of the rows passed; `period` is what the training rows stand for."""
-        shape = len(timeline.passed), self.n_columns
+        shape = len(timeline.passed), len(self.names())
         check_cells(*shape)
         self.check_values(timeline.table)
         output, passed, first = np.empty(shape, order="F"), timeline.passed, 0
@@ -61,8 +54,8 @@ class Layout:
             first += 1
         for name, (source, alignment) in self.align(timeline, midas, period).items():
             # Rows that share their latest period share all their lags.
-            starts, counts = find_runs(latest := alignment.latest(passed))
-            slots = alignment.slots(name, passed[starts], latest[starts], fill=fill)
+            starts, counts = find_runs(alignment.latest(passed))
+            slots = alignment.slots(name, passed[starts], fill=fill)
             lags = alignment.lags(source.values, slots)
             repeat_rows(lags, counts, output[:, first : first + lags.shape[1]])
             first += lags.shape[1]

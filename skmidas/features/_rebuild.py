@@ -25,9 +25,7 @@ class Rebuilder:
 
     def builder(self, rows: IntArray) -> Callable[[FloatArray], FloatArray]:
         """Give the function from the stretch's returns to the lags on some of its rows."""
-        rows = self.first + rows
-        slots = self.alignment.slots(self.name, rows, self.alignment.latest(rows), fill=True)
-        return partial(self._lags, slots)
+        return partial(self._lags, self.alignment.slots(self.name, self.first + rows, fill=True))
 
     def _lags(self, slots: IntArray, returns: FloatArray) -> FloatArray:
         return self.alignment.lags(np.concatenate([self.before, returns, self.after]), slots)

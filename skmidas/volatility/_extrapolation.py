@@ -20,8 +20,7 @@ def trusted_range(training_logs: FloatArray) -> tuple[float, float]:
 def damp(logs: FloatArray, trusted: tuple[float, float]) -> tuple[FloatArray, FloatArray]:
     """Count an excess d past either edge as log(1 + d); give the result, and the signed excess."""
     inside = logs.clip(*trusted)
-    if not np.count_nonzero(excess := logs - inside):
-        return inside, excess
+    excess = logs - inside
     return inside + np.sign(excess) * np.log1p(np.abs(excess)), excess
 
 
