@@ -20,7 +20,7 @@ from sklearn.base import clone
 from skmidas import GarchMidasRegressor, MF2GarchRegressor, MidasFeatures, RealizedGarchRegressor
 from skmidas._optimize.ascent import maximize
 from skmidas.datasets import load_sp500
-from skmidas.volatility._problem import Problem
+from skmidas.volatility._estimation.problem import Problem
 
 TOLERANCE = 0.05
 # Random coordinates by name, from a generator and a count.

@@ -20,7 +20,7 @@ from skmidas import (
 from skmidas.datasets import make_garch_midas
 from skmidas.exceptions import ForecastWarning
 from tests.volatility import twin
-from tests.volatility.test_simulation import draw, fit_simulated
+from tests.volatility.estimation.test_simulation import draw, fit_simulated
 
 # Each model with each kind of y that it takes, and its number of MIDAS lags.
 MODELS = {

@@ -1,18 +1,20 @@
 """Volatility models, and the parts from which to build a multiplicative one."""
 
-from skmidas.volatility._egarch import Egarch
+import sys
+
+from skmidas.volatility._components.egarch import Egarch
+from skmidas.volatility._components.gjr import Gjr
+from skmidas.volatility._components.long_run import LongRun
+from skmidas.volatility._components.part import Parameter, Sample
+from skmidas.volatility._components.short_run import ShortRun
 from skmidas.volatility._garch import GarchMidasRegressor
-from skmidas.volatility._gjr_garch import Gjr
 from skmidas.volatility._har import HarRegressor
 from skmidas.volatility._leverage import LeverageHarRegressor
-from skmidas.volatility._long_run import LongRun
 from skmidas.volatility._mem import MemMidasRegressor
 from skmidas.volatility._mf2 import MF2GarchRegressor
 from skmidas.volatility._multiplicative import BaseMultiplicative
-from skmidas.volatility._part import Parameter, Sample
 from skmidas.volatility._realized import RealizedGarchRegressor
 from skmidas.volatility._riskmetrics import RiskMetricsRegressor
-from skmidas.volatility._short_run import ShortRun
 
 __all__ = [
     "BaseMultiplicative",
@@ -30,3 +32,7 @@ __all__ = [
     "Sample",
     "ShortRun",
 ]
+
+# A user's pickle may hold a public part, and names the module that the part was in at the time.
+for _old_module in ("_egarch", "_gjr_garch", "_long_run", "_part"):
+    sys.modules[f"{__name__}.{_old_module}"] = sys.modules[__name__]

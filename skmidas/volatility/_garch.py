@@ -4,12 +4,12 @@ from typing import Any
 
 from skmidas._utils.validation import check_option
 from skmidas.base import Features
-from skmidas.volatility._egarch import Egarch
-from skmidas.volatility._gjr_midas import BaseGjrMidas
-from skmidas.volatility._short_run import ShortRun
+from skmidas.volatility._components.egarch import Egarch
+from skmidas.volatility._components.short_run import ShortRun
+from skmidas.volatility._gjr_estimator import BaseGjrEstimator
 
 
-class GarchMidasRegressor(BaseGjrMidas):
+class GarchMidasRegressor(BaseGjrEstimator):
     """GARCH-MIDAS: a daily GJR-GARCH or EGARCH around a level that low-frequency variables move.
 
     The variance is ``tau * g``, where ``log tau`` is ``m`` plus, for each MIDAS variable,

@@ -9,12 +9,12 @@ from sklearn.utils import Tags
 from skmidas._data.measures import check_returns_beside, find_realized, read_realized
 from skmidas._utils.typing import FloatArray
 from skmidas.base import Features
-from skmidas.volatility._gjr_midas import BaseGjrMidas
-from skmidas.volatility._model import Model
-from skmidas.volatility._part import Sample, pool
+from skmidas.volatility._components.part import Sample, pool
+from skmidas.volatility._components.specification import Specification
+from skmidas.volatility._gjr_estimator import BaseGjrEstimator
 
 
-class MemMidasRegressor(BaseGjrMidas):
+class MemMidasRegressor(BaseGjrEstimator):
     """MEM, MEM-X, MEM-MIDAS and MEM-MIDAS-X: the conditional mean of a non-negative measure.
 
     This is the recursion of `GarchMidasRegressor` with yesterday's ``y`` in place of the
@@ -116,7 +116,7 @@ class MemMidasRegressor(BaseGjrMidas):
         root = np.sqrt(read_realized(features, self.realized_))
         return np.where(features.yesterday() < 0, -root, root)
 
-    def _fixed_values(self, model: Model, samples: list[Sample]) -> dict[str, float]:
+    def _fixed_values(self, model: Specification, samples: list[Sample]) -> dict[str, float]:
         mean = np.square(pool([sample.observed for sample in samples])).mean()
         level = {} if self.K_ else {"m": math.log(mean)}
         return level | super()._fixed_values(model, samples)

@@ -1,37 +1,20 @@
 """MF2-GARCH: a GJR-GARCH around a long run that follows its recent forecast errors."""
 
-from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-from scipy.optimize import brentq
-
-import skmidas.volatility._mf2_kernel as kernel
-from skmidas._optimize.objective import Objective
-from skmidas._utils.typing import FloatArray, IntArray
+from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_int, check_option, warn
 from skmidas.base import Features
-from skmidas.distributions import Distribution
-from skmidas.exceptions import IdentificationWarning, SmallSampleWarning
-from skmidas.volatility._extrapolation import check_growth
-from skmidas.volatility._gjr_garch import Gjr
-from skmidas.volatility._long_run import LongRun, Origins
-from skmidas.volatility._multiplicative import BaseMultiplicative
-from skmidas.volatility._part import (
-    MAX_PERSISTENCE,
-    Constraints,
-    KernelData,
-    Parameter,
-    Params,
-    Sample,
+from skmidas.exceptions import SmallSampleWarning
+from skmidas.volatility._components.long_run import LongRun
+from skmidas.volatility._components.mf2 import Mf2LongRun, Mf2ShortRun
+from skmidas.volatility._components.part import (
     pool,
 )
-from skmidas.volatility._short_run import ShortRun
+from skmidas.volatility._components.short_run import ShortRun
+from skmidas.volatility._multiplicative import BaseMultiplicative
 
-_LAMBDAS = ("lambda0", "lambda1", "lambda2")
-# lambda1 and lambda2: a usual long run, one with no memory beyond its window, and slow ones.
-_STARTS = ((0.1, 0.88), (0.7, 0.0), (0.01, 0.985), (0.0, 0.998))
 _MAX_WINDOW = 100_000
 
 
@@ -132,10 +115,10 @@ class MF2GarchRegressor(BaseMultiplicative):
         self.mean_square_ = 1.0
 
     def make_short_run(self) -> ShortRun:
-        return _Mf2ShortRun(self.options_["asymmetric"])
+        return Mf2ShortRun(self.options_["asymmetric"])
 
     def make_long_run(self) -> LongRun:
-        return _Mf2LongRun(self.options_["window"], self.burn_in_, self.mean_square_)
+        return Mf2LongRun(self.options_["window"], self.burn_in_, self.mean_square_)
 
     def estimate_pooled(self, samples: Sequence[tuple[Features, FloatArray]]) -> None:
         """Fit one set of parameters to several assets, by the sum of their likelihoods.
@@ -160,185 +143,3 @@ class MF2GarchRegressor(BaseMultiplicative):
     def kappa_(self) -> float:
         """The training mean of ``(z**2 - 1)**2 + 1``, past the burn-in."""
         return self.calibration_["kappa_"]
-
-
-class _Mf2ShortRun(Gjr):
-    """The GJR short run, with the kernel's order of parameters and no starts for a level."""
-
-    layout = ("mu", "alpha", "gamma", "beta", *_LAMBDAS, "nu", "skew", "m")
-
-    def starts(self, fixed: Params) -> list[dict[str, float]]:
-        return [start for start in super().starts(fixed) if not start["m"]]
-
-
-class _Mf2LongRun(LongRun):
-    """The long run of MF2-GARCH, which starts at `level`. It runs only beside a `_Mf2ShortRun`."""
-
-    reads_midas = False
-
-    def __init__(self, window: int, burn_in: int, level: float) -> None:
-        super().__init__()
-        self.window, self.burn_in, self.level = window, burn_in, level
-
-    def describe(self, short_run: ShortRun) -> str:
-        return f"MF2-{short_run.describe().replace('GJR-', '')} with a window of {self.window} days"
-
-    def parameters(self) -> dict[str, Parameter]:
-        share = Parameter(0.0, MAX_PERSISTENCE, 0.3, difference=1e-7)
-        constant = Parameter(1e-8 * self.level, step=0.3, unit=self.level, difference=1e-7)
-        return {"lambda0": constant, "lambda1": share, "lambda2": share}
-
-    def coordinates(
-        self, samples: Sequence[Sample], scale: float, fixed: Params
-    ) -> dict[str, Parameter]:
-        return self.parameters()
-
-    def constraints(self) -> Constraints:
-        return {"lambda1 + lambda2": ({"lambda1": 1.0, "lambda2": 1.0}, MAX_PERSISTENCE)}
-
-    def starts(self, fixed: Params) -> list[dict[str, float]]:
-        """List long runs whose mean is the sample's, as far as fixed values allow."""
-        starts = []
-        for news, memory in _STARTS:
-            news = fixed.get("lambda1", min(news, MAX_PERSISTENCE - fixed.get("lambda2", 0.0)))
-            memory = fixed.get("lambda2", min(memory, MAX_PERSISTENCE - news))
-            starts.append({"lambda0": 1 - news - memory, "lambda1": news, "lambda2": memory})
-        return starts
-
-    def unidentified(self, samples: Sequence[Sample], fixed: Params) -> dict[str, float]:
-        longest, least = max(len(sample.observed) for sample in samples), 3 * self.window
-        if longest >= least or fixed.keys() >= set(_LAMBDAS):
-            return {}
-        warn(
-            f"The long run needs {least} rows, three times its window, and has {longest}. It is "
-            "held at their mean square, as in GJR-GARCH. Pass more rows, or shorten the window.",
-            IdentificationWarning,
-        )
-        rest = 1 - fixed.get("lambda1", 0.0) - fixed.get("lambda2", 0.0)
-        return {"lambda0": rest * self.level, "lambda1": 0.0, "lambda2": 0.0}
-
-    def likelihood(self, short_run: ShortRun, data: KernelData) -> Objective:
-        return kernel.Mf2Likelihood(data, self.window, self.burn_in)
-
-    def filter(
-        self, short_run: ShortRun, params: Params, sample: Sample
-    ) -> tuple[FloatArray, FloatArray]:
-        fitted = {name: value for name, value in params.items() if name != "residuals_"}
-        c = _coefficients(short_run, fitted)
-        # The zeros of the start-up drag tau down in the burn-in, where a newcomer has forecasts.
-        is_new = sample.n_trained is not None and sample.n_trained <= self.burn_in
-        errors = sample.errors(params)[1:]
-        return kernel.filter_components(errors, c, self.window, self.level, is_new * self.level)
-
-    def calibrate(self, params: Params, samples: Sequence[Sample], run: Any) -> dict[str, Any]:
-        """Measure the standardised returns' kurtosis, and the negative ones' share of it."""
-        mu = params.get("mu", 0.0)
-        z = pool(
-            [((s.observed - mu) / np.sqrt(np.multiply(*run(s))))[self.burn_in :] for s in samples]
-        )
-        squares = z * z
-        downside = np.square(squares[z < 0]).sum() / (np.square(squares).sum() or 1.0)
-        return {"kappa_": float(np.square(squares - 1).mean() + 1), "kappa_share_": float(downside)}
-
-    def _observed(self, params: Params, origins: Origins) -> FloatArray:
-        """Give V, after a window of padding: row t's window starts at position t.
-
-        The zeros of the start-up would pull every later day down, so the level stands for them.
-        """
-        V = origins.sample.errors(params)[1:] ** 2 / origins.g[:-1]
-        return np.append(np.full(2 * self.window, self.level), V[self.window :])
-
-    def forecast(
-        self,
-        short_run: ShortRun,
-        params: Params,
-        origins: Origins,
-        steps: IntArray,
-        distribution: Distribution,
-    ) -> FloatArray:
-        """Step the means G of g, T of tau, H of ``tau g``, A of the window's sum S, B of ``S g``.
-
-        Tomorrow's g is ``omega + a g``, where a has the mean phi. A day's ``V = tau z**2`` moves
-        with its own a, by ``psi = E[a z**2]``, which is why H is more than ``G T``.
-        """
-        c, M, rows = _coefficients(short_run, params), self.window, origins.rows
-        omega, lambda0, weight, lambda2 = c["omega"], c["lambda0"], c["lambda1"] / M, c["lambda2"]
-        square, phi, psi = _moments(c, params, distribution)
-        V, G, T = self._observed(params, origins), origins.g[rows], origins.tau[rows]
-        A: Any = sum((V[rows + j] for j in range(M)), np.zeros(len(rows)))
-        H, B, future = G * T, G * A, deque[tuple[Any, Any]]()
-        found, columns = np.empty((len(rows), len(steps))), {s: j for j, s in enumerate(steps)}
-        with np.errstate(over="ignore", invalid="ignore"):
-            powers = phi ** np.arange(M)
-            drift = omega * powers[:-1].sum()
-            for step in range(steps[-1] + 1):
-                if step in columns:
-                    found[:, columns[step]] = H
-                # The means of the V that leaves the window, alone and times today's g.
-                if step < M:
-                    old, old_g = V[rows + step], V[rows + step] * G
-                else:
-                    old, old_g = future.popleft()
-                    old_g = drift * old + powers[-1] * old_g
-                new, new_g = square * T, omega * square * T + psi * H
-                if step + M < steps[-1] + 1:
-                    future.append((new, new_g))
-                A, B = A - old + new, omega * (A - old) + phi * (B - old_g) + new_g
-                G = omega + phi * G
-                H = lambda0 * G + weight * B + lambda2 * (omega * T + phi * H)
-                T = lambda0 + weight * A + lambda2 * T
-
-            def excess(rate: float) -> float:
-                """Give, less one, the paper's Gamma for an H that is discounted at this rate."""
-                echo = weight * psi * ((phi / rate) ** np.arange(M)).sum()
-                return (lambda2 * phi + echo) / rate - 1
-
-            least = max(phi, 1.0)
-            growth = brentq(excess, least, 2 * least + psi) if excess(least) > 0 else phi
-        check_growth(found, growth, int(steps[-1]) + 1)
-        return found
-
-    def simulate(
-        self, short_run: ShortRun, params: Params, origins: Origins, shocks: FloatArray
-    ) -> Iterator[tuple[FloatArray, FloatArray]]:
-        for state in self._states(short_run, params, origins):
-            variances = np.empty(shocks.shape)
-            kernel.simulate(shocks, *state, variances)
-            yield np.sqrt(variances) * shocks, variances
-
-    def simulate_totals(
-        self, short_run: ShortRun, params: Params, origins: Origins, shocks: FloatArray
-    ) -> Iterator[FloatArray]:
-        return (kernel.simulate(shocks, *s) for s in self._states(short_run, params, origins))
-
-    def _states(
-        self, short_run: ShortRun, params: Params, origins: Origins
-    ) -> Iterator[tuple[dict[str, float], float, float, FloatArray]]:
-        """Give for each origin the coefficients, tau, g, and the V in its window."""
-        c, V = _coefficients(short_run, params), self._observed(params, origins)
-        return ((c, origins.tau[t], origins.g[t], V[t : t + self.window]) for t in origins.rows)
-
-
-def _coefficients(short_run: Any, params: Params) -> dict[str, float]:
-    """Give the coefficients of days to come: those of the fit, unless it was to a proxy."""
-    names = ("omega", "alpha", "gamma", "beta")
-    c = dict(zip(names, short_run.future_coefficients(params), strict=True))
-    c |= {name: params[name] for name in _LAMBDAS}
-    if "residuals_" in params and (square := params["residual_moments_"][0]):
-        # V has the mean `square * tau`, and tau must keep a mean too.
-        c["lambda1"] = min(c["lambda1"], (MAX_PERSISTENCE - c["lambda2"]) / square)
-    return c
-
-
-def _moments(
-    c: dict[str, float], params: Params, distribution: Distribution
-) -> tuple[float, float, float]:
-    """Give the means of ``z**2``, of ``a = beta + (alpha + gamma [z < 0]) z**2``, and of both."""
-    if "residuals_" in params:
-        z, (square, downside) = params["residuals_"], params["residual_moments_"]
-        kappa, tail = np.mean(z**4), np.mean(np.minimum(z, 0) ** 4)
-    else:
-        square, downside, kappa = 1.0, distribution.downside_share(), params["kappa_"]
-        tail = kappa * (0.5 if abs(downside - 0.5) < 1e-12 else params["kappa_share_"])
-    phi = c["beta"] + c["alpha"] * square + c["gamma"] * downside
-    return square, phi, c["beta"] * square + c["alpha"] * kappa + c["gamma"] * tail

@@ -21,14 +21,14 @@ from skmidas._utils.validation import check_float, check_int, check_option, warn
 from skmidas.base import BaseVolatility, Features
 from skmidas.distributions import Distribution
 from skmidas.exceptions import ConvergenceWarning, DataWarning
-from skmidas.volatility._inference import find_bounds, standard_errors
-from skmidas.volatility._long_run import LongRun, Origins, find_periods
-from skmidas.volatility._model import DISTRIBUTIONS, Model
-from skmidas.volatility._null import NullModel
-from skmidas.volatility._part import Sample, pool
-from skmidas.volatility._problem import Problem
-from skmidas.volatility._search import Search
-from skmidas.volatility._short_run import ShortRun
+from skmidas.volatility._components.long_run import LongRun, Origins, find_periods
+from skmidas.volatility._components.part import Sample, pool
+from skmidas.volatility._components.short_run import ShortRun
+from skmidas.volatility._components.specification import DISTRIBUTIONS, Specification
+from skmidas.volatility._estimation.inference import find_bounds, standard_errors
+from skmidas.volatility._estimation.null import NullModel
+from skmidas.volatility._estimation.problem import Problem
+from skmidas.volatility._estimation.search import NestedSearch
 
 _ERRORS = {"normal": "normal", "t": "Student t", "skewt": "skewed t"}
 # A fit to a proxy keeps at most this many of its standardised returns.
@@ -151,11 +151,13 @@ class BaseMultiplicative(BaseVolatility):
         daily = [*self._daily_columns(features), *self.make_short_run().columns]
         return features.first_complete(daily, midas=self.make_long_run().reads_midas, slack=1)
 
-    def _model(self) -> Model:
+    def _model(self) -> Specification:
         # A MEM of format 1 has neither option.
         dist, mean = self.options_.get("dist", "normal"), self.options_.get("mean")
         family = DISTRIBUTIONS.get(dist, dist)
-        return Model(self.make_short_run(), self.make_long_run(), family, mean == "constant")
+        return Specification(
+            self.make_short_run(), self.make_long_run(), family, mean == "constant"
+        )
 
     def _daily_columns(self, features: Features) -> list[str]:
         """Name the raw columns that the shocks are made of."""
@@ -164,7 +166,9 @@ class BaseMultiplicative(BaseVolatility):
     def _shocks(self, features: Features) -> FloatArray:
         return features.yesterday()
 
-    def _read(self, model: Model, features: Features, y: FloatArray | None = None) -> Sample:
+    def _read(
+        self, model: Specification, features: Features, y: FloatArray | None = None
+    ) -> Sample:
         K = model.long_run.K
         periods = find_periods(features, K)
         lags = {name: features.lags(name, count, periods[:-1]) for name, count in K.items()}
@@ -195,7 +199,7 @@ class BaseMultiplicative(BaseVolatility):
         max(samples, key=lambda pair: len(pair[1]))[0].warn_of_twins(model.long_run.K)
         self.held_ = self._fixed_values(model, data)
         problem = Problem(model, data, self.held_)
-        search = Search(problem, self.max_iter, self.tol)
+        search = NestedSearch(problem, self.max_iter, self.tol)
         optimum = search.run()
         if not math.isfinite(optimum.loglik):
             raise ValueError(
@@ -222,7 +226,7 @@ class BaseMultiplicative(BaseVolatility):
                 ConvergenceWarning,
             )
 
-    def _fixed_values(self, model: Model, samples: list[Sample]) -> dict[str, float]:
+    def _fixed_values(self, model: Specification, samples: list[Sample]) -> dict[str, float]:
         """Give the parameters not to estimate: the user's, and those that the data cannot tell."""
         fixed = model.check_fixed(self.fixed)
         found = model.long_run.unidentified(samples, fixed)
@@ -408,7 +412,7 @@ class BaseMultiplicative(BaseVolatility):
         (training, *others), model = self.training_samples(), self._model()
         if others:
             raise ValueError("The test resamples one asset's returns: pass one, not a panel.")
-        search = partial(Search, max_iter=self.max_iter, tol=self.tol)
+        search = partial(NestedSearch, max_iter=self.max_iter, tol=self.tol)
         return NullModel(
             model, self._read(model, *training), self.held_, search, variables, rebuilt
         )

@@ -22,7 +22,7 @@ from skmidas import (
 from skmidas.distributions import Normal, SkewedT, StudentT
 from skmidas.exceptions import ForecastWarning, IdentificationWarning, SmallSampleWarning
 from skmidas.testing import check_forecaster
-from skmidas.volatility._problem import Problem
+from skmidas.volatility._estimation.problem import Problem
 from tests import reference
 from tests.volatility import twin
 

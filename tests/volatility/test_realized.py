@@ -16,7 +16,7 @@ from skmidas import (
     simulate,
 )
 from skmidas.testing import check_forecaster
-from skmidas.volatility._problem import Problem
+from skmidas.volatility._estimation.problem import Problem
 from tests import estimators, reference
 
 REFERENCE = reference.load("realized_garch")

@@ -9,18 +9,18 @@ from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_option, listing, warn
 from skmidas.base import Features
 from skmidas.exceptions import ExtrapolationWarning
-from skmidas.volatility._gjr_garch import Gjr
-from skmidas.volatility._long_run import Origins
+from skmidas.volatility._components.gjr import Gjr
+from skmidas.volatility._components.long_run import Origins
+from skmidas.volatility._components.part import Sample, pool
+from skmidas.volatility._components.short_run import ShortRun
 from skmidas.volatility._multiplicative import BaseMultiplicative
-from skmidas.volatility._part import Sample, pool
-from skmidas.volatility._short_run import ShortRun
 
 _FLOOR = 0.01
 # The key of `params_.attrs` under which the centres of exog travel to another fit's `fixed`.
 _CENTERS = "exog_means"
 
 
-class BaseGjrMidas(BaseMultiplicative):
+class BaseGjrEstimator(BaseMultiplicative):
     """Base of the estimators with the arguments `asymmetric`, `exog` and `center_exog`."""
 
     asymmetric: bool

@@ -9,13 +9,13 @@ import numpy as np
 from skmidas._optimize.multistart import Optimum
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_names, listing
+from skmidas.volatility._components.long_run import LongRun, split_periods
+from skmidas.volatility._components.part import Params, Sample
+from skmidas.volatility._components.specification import Specification
+from skmidas.volatility._estimation.nesting import Nesting
+from skmidas.volatility._estimation.problem import Problem
+from skmidas.volatility._estimation.search import NestedSearch
 from skmidas.volatility._extrapolation import trusted_range
-from skmidas.volatility._long_run import LongRun, split_periods
-from skmidas.volatility._model import Model
-from skmidas.volatility._nesting import Nesting
-from skmidas.volatility._part import Params, Sample
-from skmidas.volatility._problem import Problem
-from skmidas.volatility._search import Search
 
 
 class NullModel:
@@ -23,10 +23,10 @@ class NullModel:
 
     def __init__(
         self,
-        model: Model,
+        model: Specification,
         sample: Sample,
         fixed: Params,
-        search: Callable[..., Search],
+        search: Callable[..., NestedSearch],
         variables: Any,
         rebuilt: Mapping[str, Any],
     ) -> None:

@@ -15,8 +15,7 @@ from skmidas._utils.validation import check_option, warn
 from skmidas.base import Features
 from skmidas.distributions import Distribution
 from skmidas.exceptions import ExtrapolationWarning, IdentificationWarning
-from skmidas.volatility._extrapolation import damp, trusted_range
-from skmidas.volatility._part import (
+from skmidas.volatility._components.part import (
     KernelData,
     Parameter,
     Params,
@@ -26,7 +25,8 @@ from skmidas.volatility._part import (
     pool,
     varies,
 )
-from skmidas.volatility._short_run import ShortRun
+from skmidas.volatility._components.short_run import ShortRun
+from skmidas.volatility._extrapolation import damp, trusted_range
 
 
 class Term(NamedTuple):

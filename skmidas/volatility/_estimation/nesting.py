@@ -10,14 +10,14 @@ import numpy as np
 
 from skmidas._optimize.multistart import combine_grids, grid_starts
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas.volatility._problem import Problem
+from skmidas.volatility._estimation.problem import Problem
 
 # Past this many options, one chain of nested models stands for all of them.
 _MAX_LATTICE = 6
 
 # A model is the set of its options: ("midas", variable), ("optional", slot), and these.
 Option = tuple[str, str | int]
-Model = frozenset[Option]
+Submodel = frozenset[Option]
 SPLIT, HUMP, SKEW = ("split", 0), ("hump", 0), ("skew", 0)
 
 
@@ -26,7 +26,7 @@ class Plan(NamedTuple):
 
     terms: list[int]  # by their numbers
     free: IntArray
-    nested: list[Model]
+    nested: list[Submodel]
 
 
 class Nesting:
@@ -64,8 +64,8 @@ class Nesting:
             self.options.append(SKEW)
         self.whole = frozenset(self.options)
         # Keyed by the arguments of `plan` and `vary_shapes`; nothing else that they read changes.
-        self._plans: dict[Model, Plan] = {}
-        self._grids: dict[tuple[Model, tuple[int, ...], bool], tuple[IntArray, FloatArray]] = {}
+        self._plans: dict[Submodel, Plan] = {}
+        self._grids: dict[tuple[Submodel, tuple[int, ...], bool], tuple[IntArray, FloatArray]] = {}
 
     def _list_starts(self, problem: Problem) -> tuple[IntArray, FloatArray]:
         """Pair each start of the short run with each of the long run; give slots and values."""
@@ -80,12 +80,12 @@ class Nesting:
         values = [[start.get(name, 0.0) for name in free] for start in starts]
         return np.array([self.slots[name] for name in free], dtype=np.intp), np.array(values)
 
-    def without(self, model: Model, *options: Option) -> Model:
+    def without(self, model: Submodel, *options: Option) -> Submodel:
         """Drop some options from a model, and with its last term those that shape the terms."""
         model = model.difference(options)
         return model if self._terms(model) else model - {SPLIT, HUMP}
 
-    def plan(self, model: Model) -> Plan:
+    def plan(self, model: Submodel) -> Plan:
         """Tell what a model estimates, and which models it starts from."""
         if model not in self._plans:
             options = [option for option in self.options if option in model]
@@ -94,10 +94,10 @@ class Nesting:
             self._plans[model] = Plan(terms, self._free(model, terms), nested)
         return self._plans[model]
 
-    def _has(self, model: Model, option: Option) -> bool:
+    def _has(self, model: Submodel, option: Option) -> bool:
         return option in model or option not in self.whole
 
-    def _terms(self, model: Model) -> list[int]:
+    def _terms(self, model: Submodel) -> list[int]:
         split = self.long_run.double_asymmetric and self._has(model, SPLIT)
         return [
             j
@@ -105,7 +105,7 @@ class Nesting:
             if self._has(model, ("midas", term.variable)) and bool(term.side) == split
         ]
 
-    def _free(self, model: Model, terms: list[int]) -> IntArray:
+    def _free(self, model: Submodel, terms: list[int]) -> IntArray:
         n_own = len(self.long_run.terms)
         free = [
             slot
@@ -118,7 +118,7 @@ class Nesting:
             free += [self.thetas[j] + i for i in offsets if own + i in self.is_free]
         return np.array(free, dtype=np.intp)
 
-    def widen(self, points: FloatArray, narrow: Model, wide: Model) -> FloatArray:
+    def widen(self, points: FloatArray, narrow: Submodel, wide: Submodel) -> FloatArray:
         """Write a nested model's points as points of a wider one."""
         if SPLIT in narrow or SPLIT not in wide or not self.terms:
             return points
@@ -137,7 +137,7 @@ class Nesting:
         return points
 
     def vary_shapes(
-        self, anchors: FloatArray, model: Model, terms: list[int], coarse: bool
+        self, anchors: FloatArray, model: Submodel, terms: list[int], coarse: bool
     ) -> FloatArray:
         """Give each anchor every combination of starting shapes for some terms, with theta 0."""
         if (key := (model, tuple(terms), coarse)) not in self._grids:

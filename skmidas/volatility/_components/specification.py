@@ -8,16 +8,16 @@ import numpy as np
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_fixed
 from skmidas.distributions import Distribution, Normal, SkewedT, StudentT
-from skmidas.volatility._long_run import LongRun
-from skmidas.volatility._part import Constraints, Parameter, Params, Sample
-from skmidas.volatility._short_run import ShortRun
+from skmidas.volatility._components.long_run import LongRun
+from skmidas.volatility._components.part import Constraints, Parameter, Params, Sample
+from skmidas.volatility._components.short_run import ShortRun
 
 # By the names that users and the kernels know.
 DISTRIBUTIONS: dict[str, type[Distribution]] = {"normal": Normal, "t": StudentT, "skewt": SkewedT}
 
 
 @dataclass(frozen=True)
-class Model:
+class Specification:
     """The parts of one multiplicative model, with no data and no estimates."""
 
     short_run: ShortRun

@@ -12,15 +12,7 @@ from skmidas._utils.validation import warn
 from skmidas.base import Features
 from skmidas.distributions import Distribution
 from skmidas.exceptions import IdentificationWarning
-from skmidas.volatility._extrapolation import check_growth
-from skmidas.volatility._gjr_kernel import (
-    GjrLikelihood,
-    filter_short_run,
-    simulate_paths,
-    simulate_shocks,
-    simulate_totals,
-)
-from skmidas.volatility._part import (
+from skmidas.volatility._components.part import (
     MAX_PERSISTENCE,
     Constraints,
     KernelData,
@@ -30,7 +22,15 @@ from skmidas.volatility._part import (
     pool,
     varies,
 )
-from skmidas.volatility._short_run import ShortRun
+from skmidas.volatility._components.short_run import ShortRun
+from skmidas.volatility._extrapolation import check_growth
+from skmidas.volatility._gjr_kernel import (
+    GjrLikelihood,
+    filter_short_run,
+    simulate_paths,
+    simulate_shocks,
+    simulate_totals,
+)
 
 # alpha, gamma, beta, and the level relative to the sample's. Near a persistence of one, the
 # level is little more than the variance on the first day, and has optima far apart.

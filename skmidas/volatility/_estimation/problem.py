@@ -10,9 +10,16 @@ from skmidas._optimize.domain import Domain
 from skmidas._optimize.objective import FunctionObjective, Objective, SumObjective
 from skmidas._utils.arrays import mean
 from skmidas._utils.typing import FloatArray
-from skmidas.volatility._long_run import split_periods
-from skmidas.volatility._model import DISTRIBUTIONS, Model
-from skmidas.volatility._part import KernelData, Parameter, Params, Sample, is_shortcut, pool
+from skmidas.volatility._components.long_run import split_periods
+from skmidas.volatility._components.part import (
+    KernelData,
+    Parameter,
+    Params,
+    Sample,
+    is_shortcut,
+    pool,
+)
+from skmidas.volatility._components.specification import DISTRIBUTIONS, Specification
 
 # Within a period a kernel may multiply by beta every row, which must not reach subnormals.
 _LONGEST_PERIOD = 256
@@ -34,7 +41,7 @@ class Problem:
         The rows in the likelihood.
     """
 
-    def __init__(self, model: Model, samples: Sequence[Sample], fixed: Params) -> None:
+    def __init__(self, model: Specification, samples: Sequence[Sample], fixed: Params) -> None:
         self.model, self.samples, self.fixed = model, samples, fixed
         short, long = model.short_run, model.long_run
         self.n_obs = sum(max(len(sample.observed) - long.burn_in, 0) for sample in samples)

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose
 
 from skmidas import GarchMidasRegressor, MidasFeatures
 from skmidas.volatility import Gjr, LongRun
+from skmidas.volatility._components.specification import DISTRIBUTIONS, Specification
+from skmidas.volatility._estimation.problem import Problem
 from skmidas.volatility._gjr_kernel import LEVEL, GjrLikelihood
-from skmidas.volatility._model import DISTRIBUTIONS, Model
-from skmidas.volatility._problem import Problem
 from tests.estimators import simulate
 from tests.volatility import twin
 
@@ -48,7 +48,7 @@ options = st.fixed_dictionaries(
 )
 def test_every_combination_of_options(options, K, center, seed):
     rng, weights = np.random.default_rng(seed), options["weights"]
-    parts = Model(
+    parts = Specification(
         Gjr(options["asymmetric"], exog=dict.fromkeys(options["exog"], 0.0)),
         LongRun(K, **{name: options[name] for name in ("weights", "hump", "double_asymmetric")}),
         DISTRIBUTIONS[options["dist"]],

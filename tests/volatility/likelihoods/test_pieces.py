@@ -14,8 +14,8 @@ import skmidas
 from skmidas._optimize.ascent import CONVERGED, maximize
 from skmidas._optimize.domain import Domain
 from skmidas._utils.lag_weights import log_basis
+from skmidas.volatility._components.specification import DISTRIBUTIONS
 from skmidas.volatility._gjr_kernel import GjrLikelihood
-from skmidas.volatility._model import DISTRIBUTIONS
 
 PACKAGE = Path(skmidas.__file__).parent
 BUILD = """

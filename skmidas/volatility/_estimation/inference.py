@@ -4,12 +4,12 @@ import numpy as np
 
 from skmidas._optimize.sandwich import ACTIVE, sandwich_errors
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas.volatility._model import Model
-from skmidas.volatility._part import Params
-from skmidas.volatility._problem import Problem
+from skmidas.volatility._components.part import Params
+from skmidas.volatility._components.specification import Specification
+from skmidas.volatility._estimation.problem import Problem
 
 
-def find_bounds(model: Model, params: Params, fixed: Params) -> list[str]:
+def find_bounds(model: Specification, params: Params, fixed: Params) -> list[str]:
     """List the estimated parameters that lie on a bound, and the sums of them that do."""
     found = [name for name, p in model.parameters.items() if params[name] in (p.lower, p.upper)]
     for label, (weights, limit) in model.constraints.items():

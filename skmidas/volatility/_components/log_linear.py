@@ -11,8 +11,8 @@ from scipy.special import roots_legendre
 
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas.distributions import Distribution
-from skmidas.volatility._part import Params
-from skmidas.volatility._short_run import ShortRun
+from skmidas.volatility._components.part import Params
+from skmidas.volatility._components.short_run import ShortRun
 
 _legendre = cache(roots_legendre)
 

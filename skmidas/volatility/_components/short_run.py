@@ -10,7 +10,7 @@ from skmidas._optimize.objective import Objective
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas.base import Features
 from skmidas.distributions import Distribution
-from skmidas.volatility._part import KernelData, Params, Part, Sample
+from skmidas.volatility._components.part import KernelData, Params, Part, Sample
 
 # The paths behind a forecast that has no formula.
 _N_PATHS = 4000

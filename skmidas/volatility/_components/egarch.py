@@ -11,9 +11,15 @@ from skmidas._optimize.objective import Objective
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import warn
 from skmidas.exceptions import ForecastWarning
+from skmidas.volatility._components.log_linear import LogLinear
+from skmidas.volatility._components.part import (
+    MAX_PERSISTENCE,
+    KernelData,
+    Parameter,
+    Params,
+    Sample,
+)
 from skmidas.volatility._egarch_kernel import EgarchLikelihood, filter_logs
-from skmidas.volatility._log_linear import LogLinear
-from skmidas.volatility._part import MAX_PERSISTENCE, KernelData, Parameter, Params, Sample
 
 # alpha, gamma, beta, and the level relative to the sample's.
 _STARTS = (

@@ -10,7 +10,7 @@ from sklearn.pipeline import make_pipeline
 from skmidas import GarchMidasRegressor, MidasFeatures, bootstrap_lr_test, forecast
 from skmidas.exceptions import ForecastWarning
 from skmidas.testing import check_forecaster
-from skmidas.volatility._problem import Problem
+from skmidas.volatility._estimation.problem import Problem
 from tests import reference
 from tests.estimators import simulate
 from tests.volatility import twin

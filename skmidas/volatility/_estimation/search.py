@@ -12,14 +12,14 @@ import numpy as np
 
 from skmidas._optimize.multistart import LocalOptima, Multistart, Optimum, halton_starts
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas.volatility._nesting import HUMP, SKEW, Model, Nesting
-from skmidas.volatility._problem import Problem
+from skmidas.volatility._estimation.nesting import HUMP, SKEW, Nesting, Submodel
+from skmidas.volatility._estimation.problem import Problem
 
 # With at most one term the optima lie far apart, so that starts may be merged sooner.
 _HASTE = 1.5
 
 
-class Search:
+class NestedSearch:
     """The search on one problem, which remembers the optima of each model that it visits.
 
     `nesting` may be that of a problem with the same model and fixed values, on other data.
@@ -32,7 +32,7 @@ class Search:
         # A part of a user's may choose its coordinates by the data.
         self.nesting = nesting if nesting and nesting.slots == problem.slots else Nesting(problem)
         self.multistart = Multistart(problem.likelihood, problem.domain, tol, max_iter)
-        self.found: dict[Model, LocalOptima] = {}
+        self.found: dict[Submodel, LocalOptima] = {}
 
     def run(self, without: tuple[str, ...] = ()) -> Optimum:
         """Find the global maximum, of the whole model or of that without some MIDAS variables.
@@ -44,7 +44,7 @@ class Search:
         if not self.bounds or problem.model.bounds:
             return optimum
         narrow = Problem(replace(problem.model, bounds=self.bounds), problem.samples, problem.fixed)
-        return Search(narrow, self.multistart.max_iter, self.multistart.tol).run(without)
+        return NestedSearch(narrow, self.multistart.max_iter, self.multistart.tol).run(without)
 
     def _highest(self, without: tuple[str, ...]) -> Optimum:
         nesting = self.nesting
@@ -55,12 +55,12 @@ class Search:
         point = nesting.widen(point[None], model, nesting.whole)[0]
         return Optimum(point, self.problem.in_data_units(loglik), best.converged, best.n_iter)
 
-    def _optima(self, model: Model) -> LocalOptima:
+    def _optima(self, model: Submodel) -> LocalOptima:
         if model not in self.found:
             self.found[model] = self._explore(model)
         return self.found[model]
 
-    def _explore(self, model: Model) -> LocalOptima:
+    def _explore(self, model: Submodel) -> LocalOptima:
         nesting = self.nesting
         terms, free, nested = nesting.plan(model)
         seeds = [nesting.widen(self._optima(each).points, each, model) for each in nested]

@@ -1,0 +1,1 @@
+"""The parts of a multiplicative model: the short runs, the long runs, and their combination."""

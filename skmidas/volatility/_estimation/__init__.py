@@ -1,0 +1,1 @@
+"""Maximum likelihood for multiplicative models: the problem, its search, and inference."""
