@@ -10,8 +10,10 @@ import skmidas
 from skmidas import GarchMidasRegressor, MidasFeatures
 from skmidas.datasets import load_sp500
 
+COMPILED = ("_recursions", "_likelihoods", "_branch")
+
 for module in pkgutil.walk_packages(skmidas.__path__, "skmidas."):
-    if module.name.endswith(("_kernel", "_branch")) or "._optimize." in module.name:
+    if module.name.endswith(COMPILED) or "._optimize." in module.name:
         importlib.import_module(module.name)
 
 y = load_sp500().daily["return"]

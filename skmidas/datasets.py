@@ -2,10 +2,10 @@
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 from sklearn.utils import Bunch
 
 from skmidas._data.dates import period_numbers
+from skmidas._recursions import linear_filter
 from skmidas._utils.parallel import draw_seed
 from skmidas._utils.typing import FloatArray, RandomState
 from skmidas._utils.validation import MAX_LAGS, check_cells, check_fixed, check_float, check_int
@@ -148,7 +148,7 @@ def make_garch_midas(
     months = period_numbers(days.view(np.int64), "M")
     news = rng.standard_normal(months[-1] - months[0] + 1 + K)
     news[0] /= np.sqrt(1 - ar**2)
-    macro = lfilter([1.0], [1.0, -ar], news)
+    macro, _ = linear_filter(news[1:], 1.0, ar, news[0])
     log_tau = m + theta * np.convolve(macro, beta_weights(K, w2=w2), mode="valid")
     tau = np.exp(log_tau)[months - months[0]]
     nu = None if nu is None or nu == np.inf else check_float("nu", nu, 2)

@@ -1,8 +1,8 @@
 """Signals from the path of past values."""
 
 import numpy as np
-from scipy.signal import lfilter
 
+from skmidas._recursions import exponential_mean
 from skmidas._utils.typing import FloatArray
 
 # Past this many standard deviations, a return counts for little more.
@@ -11,8 +11,7 @@ LARGE_SHOCK = 4.0
 
 def running_mean(values: FloatArray, span: int, initial: float = 0.0) -> FloatArray:
     """Give the exponential mean up to each row, in which the newest value weighs 1 / span."""
-    decay = 1 - 1 / span
-    return lfilter([1 / span], [1, -decay], values, zi=[decay * initial])[0]
+    return exponential_mean(values, span, initial)[0][1:]
 
 
 def day_before(values: FloatArray, initial: float) -> FloatArray:

@@ -12,7 +12,7 @@ from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_float, check_option, warn
 from skmidas.base import Features
 from skmidas.exceptions import ForecastWarning
-from skmidas.quantile._caviar_recursions import (
+from skmidas.quantile._caviar_forms import (
     Adaptive,
     Asymmetric,
     IndirectGarch,

@@ -1,5 +1,5 @@
 # The parts of a likelihood kernel, for a PointObjective: here a `lanes` is a plain double.
-# A kernel for LANES points at once includes _pieces.pxi itself, as _gjr_kernel.pyx does.
+# A kernel for LANES points at once is a file in _kernels/, which _likelihoods.pyx includes.
 
 from libc.math cimport exp as lanes_exp, log as lanes_log, sqrt as lanes_sqrt
 
@@ -25,4 +25,4 @@ cdef inline double* each_lane(const double* x) noexcept nogil:
     return <double*>x
 
 
-include "_pieces.pxi"
+include "_kernels/pieces.pxi"

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
-import skmidas.volatility._gjr_kernel as kernel
+from skmidas._recursions import gjr_paths, gjr_totals, riskmetrics_filter
 from skmidas._utils.losses import qlike_losses
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_float
@@ -81,10 +80,7 @@ class RiskMetricsRegressor(BaseVolatility):
         self.converged_, self.n_iter_, self.variance_ratio_ = True, 0, 0.0
 
     def filter(self, features: Features) -> FloatArray:
-        decay = self.held_["decay"]
-        news = (1 - decay) * features.yesterday() ** 2
-        news[0] = self.level_
-        return lfilter([1.0], [1.0, -decay], news)
+        return riskmetrics_filter(features.yesterday()[1:], self.held_["decay"], self.level_)[0]
 
     def filter_ahead(self, features: Features, rows: IntArray, horizons: range) -> FloatArray:
         return np.tile(self.filter(features)[rows, None], len(horizons))
@@ -97,19 +93,19 @@ class RiskMetricsRegressor(BaseVolatility):
         self, features: Features, rows: IntArray, shocks: FloatArray
     ) -> Iterator[tuple[FloatArray, FloatArray]]:
         """Yield, from each of some rows on, the returns and their variances: days by paths."""
-        return self._simulate(kernel.simulate_paths, features, rows, shocks)
+        return self._simulate(gjr_paths, features, rows, shocks)
 
     def simulate_totals(
         self, features: Features, rows: IntArray, shocks: FloatArray
     ) -> Iterator[FloatArray]:
-        return self._simulate(kernel.simulate_totals, features, rows, shocks)
+        return self._simulate(gjr_totals, features, rows, shocks)
 
     def _simulate(
         self, run: Callable[..., Any], features: Features, rows: IntArray, shocks: FloatArray
     ) -> Iterator[Any]:
         decay, shocks = self.held_["decay"], np.ascontiguousarray(shocks, dtype=float)
         for first in self.filter(features)[rows]:
-            yield run(shocks, first, omega=0.0, alpha=1 - decay, gamma=0.0, beta=decay)
+            yield run(shocks, omega=0.0, alpha=1 - decay, gamma=0.0, beta=decay, state=first)
 
     def describe(self) -> str:
         return "RiskMetrics"

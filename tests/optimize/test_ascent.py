@@ -9,8 +9,9 @@ from skmidas._optimize.ascent import ABANDONED, CONVERGED, MERGED, UNFINISHED, m
 from skmidas._optimize.domain import Domain
 from skmidas._optimize.multistart import Multistart, combine_grids, grid_starts, halton_starts
 from skmidas._optimize.objective import SumObjective
-from skmidas.volatility._gjr_kernel import LEVEL, MU, GjrLikelihood
+from skmidas.volatility._likelihoods import LEVEL, MU
 from tests.optimize.problems import everything, from_rows, least_squares, regression, unbounded
+from tests.volatility.likelihoods.kernels import gjr_likelihood
 
 X, Y = regression(0)
 
@@ -145,9 +146,7 @@ def test_grid_starts_combine_the_grids():
 
 
 def constant_variance(y):
-    periods, none = np.array([0, len(y)], np.intp), np.zeros(1, np.intp)
-    exog = np.empty((len(y), 0)), np.empty(0, np.uint8)
-    return GjrLikelihood(y, y, *exog, periods, np.empty((1, 0)), none, np.empty((2, 0)), "normal")
+    return gjr_likelihood(y, np.array([0, len(y)], np.intp))
 
 
 def test_a_sum_of_any_objectives_pools_their_rows():

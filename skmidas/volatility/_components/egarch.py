@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 
 from skmidas._optimize.objective import Objective
+from skmidas._recursions import egarch_filter, linear_filter
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import warn
 from skmidas.exceptions import ForecastWarning
@@ -19,7 +19,7 @@ from skmidas.volatility._components.part import (
     Params,
     Sample,
 )
-from skmidas.volatility._egarch_kernel import EgarchLikelihood, filter_logs
+from skmidas.volatility._likelihoods import EgarchLikelihood
 
 # alpha, gamma, beta, and the level relative to the sample's.
 _STARTS = (
@@ -103,14 +103,16 @@ class Egarch(LogLinear):
         return params["alpha"] * (np.abs(z) - _MEAN_SIZE) + params.get("gamma", 0.0) * z
 
     def filter(self, params: Params, sample: Sample, tau: FloatArray) -> FloatArray:
-        shocks = sample.errors(params)[1:] / np.sqrt(tau[:-1])
-        return np.exp(filter_logs(shocks, params["alpha"], params.get("gamma", 0), params["beta"]))
+        alpha, gamma, beta = params["alpha"], params.get("gamma", 0.0), params["beta"]
+        log_g, _ = egarch_filter(sample.errors(params)[1:], tau[:-1], alpha, gamma, beta, 0.0)
+        return np.exp(log_g)
 
     def generate(
         self, params: Params, innovations: FloatArray, tau: FloatArray, exog: FloatArray
     ) -> FloatArray:
-        logs = lfilter([0.0, 1.0], [1.0, -params["beta"]], self.news(params, innovations))
-        return np.sqrt(tau * np.exp(logs)) * innovations
+        news = self.news(params, innovations[:-1])
+        log_g, _ = linear_filter(news, 1.0, self.persistence(params), 0.0)
+        return np.sqrt(tau * np.exp(log_g)) * innovations
 
     def _is_invertible(self, params: Params, samples: Sequence[Sample], run: Any) -> bool:
         """Tell whether an error in log g shrinks over the rows (Wintenberger, 2013)."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from skmidas._data.measures import check_not_negative
 from skmidas._optimize.objective import Objective
+from skmidas._recursions import gjr_filter, gjr_generate, gjr_paths, gjr_totals
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import warn
 from skmidas.base import Features
@@ -24,13 +25,7 @@ from skmidas.volatility._components.part import (
 )
 from skmidas.volatility._components.short_run import ShortRun
 from skmidas.volatility._extrapolation import check_growth
-from skmidas.volatility._gjr_kernel import (
-    GjrLikelihood,
-    filter_short_run,
-    simulate_paths,
-    simulate_shocks,
-    simulate_totals,
-)
+from skmidas.volatility._likelihoods import GjrLikelihood
 
 # alpha, gamma, beta, and the level relative to the sample's. Near a persistence of one, the
 # level is little more than the variance on the first day, and has optima far apart.
@@ -202,9 +197,7 @@ class Gjr(ShortRun):
         for j, z in enumerate(zs):
             exog[:-1, j] = data.sample.exog[1:, j] * z.unit
         per_level = np.array([z.per_level for z in zs], dtype=np.uint8)
-        return GjrLikelihood(
-            data.current, data.shocks, exog, per_level, data.periods, *data.midas, data.dist
-        )
+        return GjrLikelihood(data, exog, per_level)
 
     def step(self, params: Params, g: Any, shock: Any) -> Any:
         alpha, gamma, beta = _coefficients(params)
@@ -217,14 +210,16 @@ class Gjr(ShortRun):
         self, params: Params, sample: Sample, tau: FloatArray
     ) -> tuple[FloatArray, IntArray]:
         """Give g, and the rows where it was raised to the floor."""
-        drift, errors = self._drift(params, sample.exog), sample.errors(params)
-        return filter_short_run(errors, tau, drift, *_coefficients(params), self.floor)
+        errors, drift = sample.errors(params)[1:], self._drift(params, sample.exog[1:])
+        g, _, floored = gjr_filter(errors, tau[:-1], drift, *_coefficients(params), self.floor, 1.0)
+        return g, floored
 
     def generate(
         self, params: Params, innovations: FloatArray, tau: FloatArray, exog: FloatArray
     ) -> FloatArray:
-        drift = self._drift(params, exog)
-        return simulate_shocks(innovations, tau, drift, *_coefficients(params), self.floor)
+        drift = self._drift(params, exog[1:])
+        g, _ = gjr_generate(innovations[:-1], drift, *_coefficients(params), self.floor, 1.0)
+        return np.sqrt(tau * g) * innovations
 
     def forecast(
         self, params: Params, g: FloatArray, steps: IntArray, distribution: Distribution
@@ -245,12 +240,12 @@ class Gjr(ShortRun):
     def simulate(
         self, params: Params, g: float, shocks: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        return simulate_paths(shocks, g, *self.future_coefficients(params))
+        return gjr_paths(shocks, *self.future_coefficients(params), g)
 
     def simulate_totals(
         self, params: Params, g: FloatArray, shocks: FloatArray
     ) -> Iterator[FloatArray]:
-        return (simulate_totals(shocks, first, *self.future_coefficients(params)) for first in g)
+        return (gjr_totals(shocks, *self.future_coefficients(params), first) for first in g)
 
     def future_coefficients(self, params: Params) -> tuple[float, float, float, float]:
         """Give the omega, alpha, gamma and beta with which paths have the mean of `forecast`."""

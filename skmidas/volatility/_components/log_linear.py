@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import roots_legendre
 
+from skmidas._recursions import linear_paths
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas.distributions import Distribution
 from skmidas.volatility._components.part import Params
@@ -60,10 +61,7 @@ class LogLinear(ShortRun):
     ) -> tuple[FloatArray, FloatArray]:
         z, u = shocks if shocks.ndim == 3 else (shocks, 0.0)
         news = self.news(params, self.capped(z)) + self.noise(params) * u
-        logs, persistence = np.full(z.shape, math.log(g)), self.persistence(params)
-        for day in range(1, len(z)):
-            logs[day] = news[day - 1] + persistence * logs[day - 1]
-        roots = np.exp(0.5 * logs)
+        roots = np.exp(0.5 * linear_paths(news, self.persistence(params), math.log(g)))
         return roots * z, roots * roots
 
     def simulate_totals(

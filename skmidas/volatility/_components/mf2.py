@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-import skmidas.volatility._mf2_kernel as kernel
 from skmidas._optimize.objective import Objective
+from skmidas._recursions import Mf2State, mf2_filter, mf2_start, mf2_totals
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import warn
 from skmidas.distributions import Distribution
@@ -26,6 +26,7 @@ from skmidas.volatility._components.part import (
 )
 from skmidas.volatility._components.short_run import ShortRun
 from skmidas.volatility._extrapolation import check_growth
+from skmidas.volatility._likelihoods import Mf2Likelihood
 
 _LAMBDAS = ("lambda0", "lambda1", "lambda2")
 # lambda1 and lambda2: a usual long run, one with no memory beyond its window, and slow ones.
@@ -88,7 +89,7 @@ class Mf2LongRun(LongRun):
         return {"lambda0": rest * self.level, "lambda1": 0.0, "lambda2": 0.0}
 
     def likelihood(self, short_run: ShortRun, data: KernelData) -> Objective:
-        return kernel.Mf2Likelihood(data, self.window, self.burn_in)
+        return Mf2Likelihood(data, self.window, self.burn_in)
 
     def filter(
         self, short_run: ShortRun, params: Params, sample: Sample
@@ -97,8 +98,9 @@ class Mf2LongRun(LongRun):
         c = _coefficients(short_run, fitted)
         # The zeros of the start-up drag tau down in the burn-in, where a newcomer has forecasts.
         is_new = sample.n_trained is not None and sample.n_trained <= self.burn_in
-        errors = sample.errors(params)[1:]
-        return kernel.filter_components(errors, c, self.window, self.level, is_new * self.level)
+        start = mf2_start(self.window, self.level, self.level if is_new else 0.0)
+        tau, g, _ = mf2_filter(sample.errors(params)[1:], c, start)
+        return tau, g
 
     def calibrate(self, params: Params, samples: Sequence[Sample], run: Any) -> dict[str, Any]:
         """Measure the standardised returns' kurtosis, and the negative ones' share of it."""
@@ -171,22 +173,24 @@ class Mf2LongRun(LongRun):
     def simulate(
         self, short_run: ShortRun, params: Params, origins: Origins, shocks: FloatArray
     ) -> Iterator[tuple[FloatArray, FloatArray]]:
-        for state in self._states(short_run, params, origins):
+        c = _coefficients(short_run, params)
+        for state in self._states(params, origins):
             variances = np.empty(shocks.shape)
-            kernel.simulate(shocks, *state, variances)
+            mf2_totals(shocks, c, state, variances)
             yield np.sqrt(variances) * shocks, variances
 
     def simulate_totals(
         self, short_run: ShortRun, params: Params, origins: Origins, shocks: FloatArray
     ) -> Iterator[FloatArray]:
-        return (kernel.simulate(shocks, *s) for s in self._states(short_run, params, origins))
+        c = _coefficients(short_run, params)
+        return (mf2_totals(shocks, c, state) for state in self._states(params, origins))
 
-    def _states(
-        self, short_run: ShortRun, params: Params, origins: Origins
-    ) -> Iterator[tuple[dict[str, float], float, float, FloatArray]]:
-        """Give for each origin the coefficients, tau, g, and the V in its window."""
-        c, V = _coefficients(short_run, params), self._observed(params, origins)
-        return ((c, origins.tau[t], origins.g[t], V[t : t + self.window]) for t in origins.rows)
+    def _states(self, params: Params, origins: Origins) -> Iterator[Mf2State]:
+        """Yield the state from which the paths of each origin start."""
+        V = self._observed(params, origins)
+        for row in origins.rows:
+            recent = V[row : row + self.window]
+            yield Mf2State(origins.tau[row], origins.g[row], recent, recent.sum(), 0)
 
 
 def _coefficients(short_run: Any, params: Params) -> dict[str, float]:

@@ -111,7 +111,7 @@ class KernelData(NamedTuple):
     current: FloatArray  # each row's own return
     shocks: FloatArray  # what each row hands to the next
     periods: IntArray
-    midas: tuple[FloatArray, IntArray, FloatArray]  # the arguments of `set_midas` in _pieces.pxi
+    midas: tuple[FloatArray, IntArray, FloatArray]  # from `LongRun.standardise`
     dist: str
     scale: float
     sample: Sample  # in the data's units

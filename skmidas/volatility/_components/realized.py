@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 
 from skmidas._optimize.objective import Objective
+from skmidas._recursions import realized_filter
 from skmidas._utils.typing import FloatArray
 from skmidas.base import Features
 from skmidas.distributions import Normal
@@ -21,7 +21,7 @@ from skmidas.volatility._components.part import (
     pool,
     varies,
 )
-from skmidas.volatility._realized_kernel import RealizedLikelihood
+from skmidas.volatility._likelihoods import RealizedLikelihood
 
 # phi, gamma, and the level relative to the sample's.
 _STARTS = ((0.97, 0.35, -0.3), (0.6, 0.3, -0.3), (0.997, 0.08, -0.3), (0.999, 0.3, 1.0))
@@ -119,9 +119,9 @@ class Realized(LogLinear):
         return RealizedLikelihood(data, logs, shift)
 
     def filter(self, params: Params, sample: Sample, tau: FloatArray) -> FloatArray:
-        gamma, beta = params["gamma"], params["phi"] - params["gamma"] * params["delta"]
-        surprises = np.append(_surprises(params, sample, tau), 0.0)
-        return np.exp(lfilter([0.0, gamma], [1.0, -beta], surprises))
+        phi, gamma, xi, delta = (params[name] for name in ("phi", "gamma", "xi", "delta"))
+        log_g, _ = realized_filter(sample.exog[1:, 0], tau[:-1], phi, gamma, xi, delta, 0.0)
+        return np.exp(log_g)
 
     def measurement_logliks(self, params: Params, sample: Sample, h: FloatArray) -> FloatArray:
         """Give each row's log density of its log measure; the last row's is unknown, so 0."""

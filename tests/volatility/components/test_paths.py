@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skmidas import GarchMidasRegressor, MemMidasRegressor, MidasFeatures
-from skmidas.volatility._gjr_kernel import simulate_paths, simulate_totals
 from tests.estimators import simulate
 from tests.volatility import twin
 
@@ -53,9 +52,3 @@ def test_the_mean_of_the_paths_is_the_forecast(options, target):
 def test_a_mem_defines_no_returns():
     assert not MemMidasRegressor().has_method("simulate_paths")
     assert not MemMidasRegressor().has_method("simulate_totals")
-
-
-def test_the_kernel_takes_an_integrated_model():
-    shocks = np.array([[2.0], [-1.0]])
-    assert_allclose(simulate_paths(shocks, 4.0, 0.0, 0.25, 0.0, 0.75)[1], [[4], [7]])
-    assert_allclose(simulate_totals(shocks, 4.0, 0.0, 0.25, 0.0, 0.75), 4 - np.sqrt(7))

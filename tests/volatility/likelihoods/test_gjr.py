@@ -12,9 +12,10 @@ from skmidas import GarchMidasRegressor, MidasFeatures
 from skmidas.volatility import Gjr, LongRun
 from skmidas.volatility._components.specification import DISTRIBUTIONS, Specification
 from skmidas.volatility._estimation.problem import Problem
-from skmidas.volatility._gjr_kernel import LEVEL, GjrLikelihood
+from skmidas.volatility._likelihoods import LEVEL
 from tests.estimators import simulate
 from tests.volatility import twin
+from tests.volatility.likelihoods.kernels import gjr_likelihood
 
 X, MACRO = simulate(600)
 X = X.assign(size=X["return"].abs())
@@ -83,9 +84,7 @@ def test_the_kernels_own_exponential_is_libms(edge):
     levels[-1] = -edge
     for four in np.sort(levels).reshape(-1, 4):
         y = np.array([2.0 ** min(round(four[-1] / 2 / np.log(2)) + 5, 511)])
-        no_terms = np.empty((1, 0)), np.zeros(1, np.intp), np.empty((2, 0))
-        no_exog = np.empty((1, 0)), np.empty(0, np.uint8)
-        kernel = GjrLikelihood(y, 0 * y, *no_exog, np.arange(2), *no_terms, "normal")
+        kernel = gjr_likelihood(y, np.arange(2))
         points = np.zeros((4, kernel.n_params))
         points[:, LEVEL] = four
         slopes = kernel(points, np.array([LEVEL]))[1][:, 0]

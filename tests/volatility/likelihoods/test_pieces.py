@@ -15,7 +15,7 @@ from skmidas._optimize.ascent import CONVERGED, maximize
 from skmidas._optimize.domain import Domain
 from skmidas._utils.lag_weights import log_basis
 from skmidas.volatility._components.specification import DISTRIBUTIONS
-from skmidas.volatility._gjr_kernel import GjrLikelihood
+from tests.volatility.likelihoods.kernels import gjr_likelihood
 
 PACKAGE = Path(skmidas.__file__).parent
 BUILD = """
@@ -48,9 +48,9 @@ def test_it_equals_gjr_without_a_short_run(kernel, dist):
     rng = np.random.default_rng(0)
     lags, periods = rng.standard_normal((40, 4)), np.arange(0, 801, 20, dtype=np.intp)
     y = rng.standard_t(6, 800) * np.repeat(np.exp(lags @ [0.3, 0.2, 0.1, 0.0]), 20)
-    midas = periods, lags, np.array([0, 4], np.intp), np.array(log_basis("beta", 4), order="C")
-    ours = kernel(y, *midas, list(DISTRIBUTIONS).index(dist))
-    gjr = GjrLikelihood(y, y, np.empty((800, 0)), np.empty(0, np.uint8), *midas, dist)
+    midas = lags, np.array([0, 4], np.intp), np.array(log_basis("beta", 4), order="C")
+    ours = kernel(y, periods, *midas, list(DISTRIBUTIONS).index(dist))
+    gjr = gjr_likelihood(y, periods, midas, dist)
     start = np.array([[0.1, 0, 0, 0, 0.2, -0.1, 0.3, 0.5, 0, 1]])
     free = np.array([0, 6, 7, 9, *[4, 5][: list(DISTRIBUTIONS).index(dist)]], np.intp)
     for got, expected in zip(ours(start, free), gjr(start, free), strict=True):

@@ -1,4 +1,4 @@
-"""The four CAViaR recursions, each with its gradient and its search for the best parameters."""
+"""The four forms of CAViaR, each with its gradient and its search for the best parameters."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,9 +8,9 @@ import numpy as np
 
 from skmidas._optimize.grid import even_grid, minimise_on_grid, usual_bend
 from skmidas._optimize.simplex import QuantileSolver
+from skmidas._recursions import adaptive_caviar_filter, caviar_filter, decayed_sums
 from skmidas._utils.losses import pinball_losses
 from skmidas._utils.typing import FloatArray
-from skmidas.quantile._caviar_kernel import adaptive_quantiles, decayed_sums
 
 # beta2 is searched as the log of its memory, 1 / (1 - beta2), up to beta2 = 0.9999.
 _MEMORIES = even_grid(0.0, math.log(1e4), 0.5)
@@ -157,10 +157,10 @@ class Adaptive(Recursion):
     """One parameter: the step by which a hit moves the quantile outwards."""
 
     def path(self, params: FloatArray) -> FloatArray:
-        out = np.empty(len(self.yesterday))
-        returns = np.ascontiguousarray(self.yesterday)
-        adaptive_quantiles(returns, self.first, params[0], self.smoothing, self.quantile, out)
-        return out
+        q, _ = adaptive_caviar_filter(
+            self.yesterday, params[0], self.smoothing, self.quantile, self.first
+        )
+        return q[1:]
 
     def gradients(self, params: FloatArray, path: FloatArray) -> FloatArray:
         step = 1e-6 / self.smoothing
@@ -193,9 +193,8 @@ def _sums(inputs: FloatArray, decay: float) -> FloatArray:
 
 def _run(inputs: FloatArray, params: FloatArray, first: float) -> FloatArray:
     """Run a linear recursion whose second parameter weighs its own last value."""
-    news = (np.array([params[0], *params[2:]])[:, None] * inputs).sum(axis=0)
-    news[:1] += params[1] * first
-    return _sums(news[None], params[1])[0]
+    q, _ = caviar_filter(inputs, np.array([params[0], *params[2:]]), params[1], first)
+    return q[1:]
 
 
 def _solve_above(

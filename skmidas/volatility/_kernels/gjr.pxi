@@ -1,32 +1,12 @@
-"""The GJR recursion: its likelihood, its filter and its simulation.
+# The GJR likelihood. With e the shock less mu, and s = e²/tau:
+#
+#     h[t] = tau[t] g[t]
+#     g[t + 1] = omega + (alpha + gamma [e[t] < 0]) s[t] + beta g[t] + z @ exog[t]
+#     omega = 1 - alpha - beta - gamma/2
 
-One pass of the likelihood serves LANES points. With e the shock less mu, and s = e²/tau:
-
-    h[t] = tau[t] g[t]
-    g[t + 1] = omega + (alpha + gamma [e[t] < 0]) s[t] + beta g[t] + z @ exog[t]
-    omega = 1 - alpha - beta - gamma/2
-"""
-
-import numpy as np
-
-from libc.math cimport fabs, isfinite
-
-from skmidas._optimize.lanes cimport (
-    LANES, all_between, each_lane, if_negative, lanes, lanes_exp, lanes_log, lanes_sqrt, splat
-)
-from skmidas._optimize.objective cimport Evaluation, Objective
-
-include "_pieces.pxi"
-
-cdef extern from *:
-    """
-    static void skmidas_evaluate(void*, void*) FOR_EACH_CPU;
-    static void skmidas_add_up_paths(void*, double*) FOR_EACH_CPU;
-    """
-
-# A point: these, one z for each exog, then (theta, shape1, shape2) for each term.
-cpdef enum:
-    MU, ALPHA, GAMMA, BETA, INV_NU, SKEW, LEVEL, FIRST_Z
+# A point has one z for each exog between the level and the terms.
+cdef enum:
+    FIRST_Z = LEVEL + 1
 
 # A centred exog must leave this share of g. On a day with no shock, the likelihood would
 # otherwise rise without end as g falls to zero.
@@ -45,17 +25,13 @@ cdef struct Squares:
     double current, shock, downside
 
 
-cdef struct Sample:
-    Py_ssize_t n_rows, n_periods, n_exog, n_params
-    int dist
+cdef struct GjrSample:
+    Series series
+    Py_ssize_t n_exog
     bint has_negative_exog
-    const double* current
-    const double* shocks
     Squares* squares
     const double* exog
     const unsigned char* z_per_level
-    const Py_ssize_t* periods
-    Midas midas
 
 
 cdef struct Period:
@@ -63,7 +39,7 @@ cdef struct Period:
     lanes* log_tau_by  # its derivatives, by parameter
 
 
-cdef struct Scratch:
+cdef struct GjrScratch:
     Weights weights
     Period ahead[<int>AHEAD]
     lanes* z
@@ -87,7 +63,7 @@ cdef struct Parts:
     lanes* exog
 
 
-cdef struct Slopes:
+cdef struct GjrSlopes:
     # Derivatives in the short run's parameters, in the period's first g, and in its log tau.
     lanes mu, alpha, gamma, beta, first, log_tau
     lanes* exog
@@ -116,61 +92,37 @@ cdef struct Pass:
     lanes by_log_h
 
 
-cdef class GjrLikelihood(Objective):
-    """The log-likelihood of one sample, with its gradient and its expected information.
-
-    Row t has the variance `tau g`, and `current[t] - mu` is drawn from it. `shocks[t] - mu` and
-    `exog[t]` then enter the next row's g. Period p spans the rows from `periods[p]` up to
-    `periods[p + 1]`, and its MIDAS lags are `lags[p]`, of which term j owns the columns from
-    `terms[j]` up to `terms[j + 1]`. A term's log weights are `sinh(shape) @ basis`.
+cdef class GjrLikelihood(Likelihood):
+    """The log-likelihood of GJR-GARCH, in which `exog[t]` enters the g of row t + 1.
 
     Where `z_per_level` is set, a point holds `z exp(level)` in place of z. The data pin that
     product far better than either factor, which straightens the ridge that a search follows.
     """
 
-    cdef Sample sample
+    cdef GjrSample sample
     cdef tuple arrays
     cdef Arena arena
 
-    def __init__(
-        self,
-        const double[::1] current,
-        const double[::1] shocks,
-        const double[:, ::1] exog,
-        const unsigned char[::1] z_per_level,
-        const Py_ssize_t[::1] periods,
-        const double[:, ::1] lags,
-        const Py_ssize_t[::1] terms,
-        const double[:, ::1] basis,
-        str dist,
-    ):
-        cdef Sample* s = &self.sample
-        s.n_rows, s.n_periods, s.n_exog = current.shape[0], lags.shape[0], exog.shape[1]
-        if not (
-            shocks.shape[0] == exog.shape[0] == s.n_rows
-            and z_per_level.shape[0] == s.n_exog
-            and periods.shape[0] == s.n_periods + 1
-            and periods[s.n_periods] == s.n_rows
-        ):
-            raise ValueError("The arrays of a sample do not fit together.")
-        set_midas(&s.midas, FIRST_Z + s.n_exog, lags, terms, basis)
-        s.n_params, s.dist = s.midas.first + 3 * s.midas.n_terms, density_named(dist)
-        s.current, s.shocks, s.exog = &current[0], &shocks[0], &exog[0, 0]
-        s.periods, s.z_per_level = &periods[0], &z_per_level[0]
-        self.n_params, self.n_rows, self.has_expected_information = s.n_params, s.n_rows, True
-        self.arrays = current, shocks, exog, z_per_level, periods, lags, terms, basis
-        self.arena = Arena()
-        s.squares = <Squares*>self.arena.take(s.n_rows * sizeof(Squares))
+    def __init__(self, data, const double[:, ::1] exog, const unsigned char[::1] z_per_level):
+        cdef GjrSample* s = &self.sample
+        s.n_exog = exog.shape[1]
+        self.read(&s.series, data, FIRST_Z + s.n_exog)
+        if exog.shape[0] != self.n_rows or z_per_level.shape[0] != s.n_exog:
+            raise ValueError("exog does not fit the sample.")
+        s.exog, s.z_per_level = &exog[0, 0], &z_per_level[0]
+        self.arrays, self.arena = (exog, z_per_level), Arena()
+        s.squares = <Squares*>self.arena.take(self.n_rows * sizeof(Squares))
         s.has_negative_exog = s.n_exog and np.min(exog) < 0
+        cdef const double* shocks = s.series.shocks
         cdef Py_ssize_t t
-        for t in range(s.n_rows):
-            s.squares[t].current, s.squares[t].shock = current[t] ** 2, shocks[t] ** 2
+        for t in range(self.n_rows):
+            s.squares[t].current, s.squares[t].shock = s.series.current[t] ** 2, shocks[t] ** 2
             s.squares[t].downside = 0.5 * shocks[t] * (shocks[t] - fabs(shocks[t]))
 
     cdef int allocate(self, Evaluation* e, Arena arena) except -1:
-        cdef Scratch* m = <Scratch*>arena.take(sizeof(Scratch))
+        cdef GjrScratch* m = <GjrScratch*>arena.take(sizeof(GjrScratch))
         cdef Py_ssize_t j, p = self.n_params, n_exog = self.sample.n_exog
-        allocate_weights(&m.weights, &self.sample.midas, arena)
+        allocate_weights(&m.weights, &self.sample.series.midas, arena)
         m.z, m.long_run = arena.vectors(n_exog), arena.indices(p)
         m.exog_parts, m.exog_scores = arena.vectors(n_exog), arena.vectors(n_exog)
         m.first_by, m.log_h_by = arena.vectors(p), arena.vectors(p)
@@ -186,42 +138,43 @@ cdef class GjrLikelihood(Objective):
         return 0
 
     cdef int evaluate(self, Evaluation* e) except -1 nogil:
-        _evaluate(&self.sample, e)
+        _evaluate_gjr(&self.sample, e)
         return 0
 
 
-cdef void _evaluate "skmidas_evaluate"(void* sample, void* evaluation) noexcept nogil:
+cdef void _evaluate_gjr "skmidas_evaluate_gjr"(void* sample, void* evaluation) noexcept nogil:
     # Constant arguments, so that the compiler makes a loop with no branch for the usual cases.
-    cdef Sample* s = <Sample*>sample
+    cdef GjrSample* s = <GjrSample*>sample
     cdef Evaluation* e = <Evaluation*>evaluation
     cdef Py_ssize_t n_exog = s.n_exog
     while n_exog and not is_used(e.x, &e.free, FIRST_Z + n_exog - 1):
         n_exog -= 1
     if e.rows:
-        _filter(s, e, s.dist, s.n_exog, True, True)
-    elif s.dist == SKEWED or n_exog > 1 or is_used(e.x, &e.free, MU):
-        _filter(s, e, s.dist, n_exog, True, False)
-    elif s.dist == NORMAL and n_exog:
-        _filter(s, e, NORMAL, 1, False, False)
-    elif s.dist == NORMAL:
-        _filter(s, e, NORMAL, 0, False, False)
+        _gjr_pass(s, e, s.series.dist, s.n_exog, True, True)
+    elif s.series.dist == SKEWED or n_exog > 1 or is_used(e.x, &e.free, MU):
+        _gjr_pass(s, e, s.series.dist, n_exog, True, False)
+    elif s.series.dist == NORMAL and n_exog:
+        _gjr_pass(s, e, NORMAL, 1, False, False)
+    elif s.series.dist == NORMAL:
+        _gjr_pass(s, e, NORMAL, 0, False, False)
     elif n_exog:
-        _filter(s, e, STUDENT, 1, False, False)
+        _gjr_pass(s, e, STUDENT, 1, False, False)
     else:
-        _filter(s, e, STUDENT, 0, False, False)
+        _gjr_pass(s, e, STUDENT, 0, False, False)
 
 
-cdef inline void _filter(
-    Sample* s, Evaluation* e, int dist, Py_ssize_t n_exog, bint with_mean, bint with_rows
+cdef inline void _gjr_pass(
+    GjrSample* s, Evaluation* e, int dist, Py_ssize_t n_exog, bint with_mean, bint with_rows
 ) noexcept nogil:
     """Pass once over the rows: period by period, and within a period block by block."""
-    cdef Scratch* m = <Scratch*>e.scratch
+    cdef GjrScratch* m = <GjrScratch*>e.scratch
     cdef Py_ssize_t p, t, row, stop, end
     # Copies, since any store of lanes could otherwise change them as far as the compiler knows.
     cdef bint with_information = e.with_information
     cdef Free free = e.free
     # The information only steers the search, so each block's first row gives it well enough.
-    cdef Py_ssize_t block = min(1 + s.n_rows // INFORMATION_ROWS, 32) if with_information else 32
+    cdef Py_ssize_t n_rows = s.series.n_rows
+    cdef Py_ssize_t block = min(1 + n_rows // INFORMATION_ROWS, 32) if with_information else 32
     cdef lanes sum_inv_h = splat(0), per_level = lanes_exp(-e.x[LEVEL])
     cdef Period* period
     cdef Density d
@@ -232,13 +185,13 @@ cdef inline void _filter(
     set_density(&d, dist, &e.x[INV_NU], &e.x[SKEW])
     clear_sums(&sums)
     m.log_h_by[INV_NU] = d.nu_direction
-    cdef bint has_terms = set_weights(&m.weights, &s.midas, e.x, &free)
+    cdef bint has_terms = set_weights(&m.weights, &s.series.midas, e.x, &free)
 
-    for p in range(s.n_periods):
+    for p in range(s.series.n_periods):
         if p == 0 or (has_terms and p % AHEAD == 0):
             _fill_periods(s, e, m, p)
         period = &m.ahead[p % AHEAD if has_terms else 0]
-        row, end = s.periods[p], s.periods[p + 1]
+        row, end = s.series.periods[p], s.series.periods[p + 1]
         sums.log_h += period.log_tau * <double>(end - row)
         _start_period(&r, period)
         while row < end:
@@ -251,23 +204,23 @@ cdef inline void _filter(
                 _score_row(&r, &d, &sums, t)
                 _advance(&r, t)
             row = stop
-            take_logs(&sums, dist, row == s.n_rows)
+            take_logs(&sums, dist, row == n_rows)
         if not with_mean:
-            sums.weighted_square += r.by_log_h + <double>(end - s.periods[p])
+            sums.weighted_square += r.by_log_h + <double>(end - s.series.periods[p])
         _end_period(&r, e, m)
 
     _finish(&r, s, e, &d, &sums, &per_level)
     if with_information:
-        scale_outer(e.information, &free, &d, s.n_rows, &sum_inv_h, MU, INV_NU, SKEW)
+        scale_outer(e.information, &free, &d, n_rows, &sum_inv_h, MU, INV_NU, SKEW)
 
 
 cdef inline void _start(
-    Pass* r, Sample* s, Evaluation* e, Scratch* m, lanes* per_level
+    Pass* r, GjrSample* s, Evaluation* e, GjrScratch* m, lanes* per_level
 ) noexcept nogil:
     """Read the points, and set g = 1 on the first row, whatever the parameters."""
     cdef Py_ssize_t i
     cdef lanes* x = e.x
-    r.current, r.shocks, r.squares = s.current, s.shocks, s.squares
+    r.current, r.shocks, r.squares = s.series.current, s.series.shocks, s.squares
     r.exog, r.exog_width, r.has_negative_exog = s.exog, s.n_exog, s.has_negative_exog
     r.z, r.parts.exog, r.scores.exog = m.z, m.exog_parts, m.exog_scores
     r.mu = x[MU] if r.with_mean else splat(0)
@@ -277,16 +230,15 @@ cdef inline void _start(
     r.infeasible = r.by_mean = splat(0)
     for i in range(r.n_exog):
         r.z[i] = x[FIRST_Z + i] * per_level[0] if s.z_per_level[i] else x[FIRST_Z + i]
-    for i in range(s.n_params):
-        e.gradient[i] = m.first_by[i] = splat(0)
-    for i in range(e.free.n * e.free.n):
-        e.information[i] = splat(0)
+    clear_derivatives(e, m.first_by, s.series.n_params)
 
 
-cdef inline void _fill_periods(Sample* s, Evaluation* e, Scratch* m, Py_ssize_t first) noexcept nogil:
+cdef inline void _fill_periods(
+    GjrSample* s, Evaluation* e, GjrScratch* m, Py_ssize_t first
+) noexcept nogil:
     """Fill in the long run of the periods from `first` on."""
-    cdef Py_ssize_t i, count = min(<Py_ssize_t>AHEAD, s.n_periods - first)
-    cdef Midas midas = s.midas
+    cdef Py_ssize_t i, count = min(<Py_ssize_t>AHEAD, s.series.n_periods - first)
+    cdef Midas midas = s.series.midas
     cdef Weights weights = m.weights
     cdef Free free = e.free
     cdef lanes log_tau
@@ -337,7 +289,7 @@ cdef inline void _score_row(Pass* r, Density* d, Sums* sums, Py_ssize_t t) noexc
         row.error, row.inv_h = r.current[t] - r.mu, inverse * r.inv_tau
         add_row(sums, d, r.dist, &row)
         by_g = 2.0 * row.by_log_h * inverse
-    # Otherwise `add_row` with a single division; `_filter` sums the weighted squares.
+    # Otherwise `add_row` with a single division; `_gjr_pass` sums the weighted squares.
     elif r.dist == STUDENT:
         square = r.squares[t].current * r.inv_tau
         widened = r.g + square * d.inv_spread
@@ -383,7 +335,7 @@ cdef inline void _advance(Pass* r, Py_ssize_t t) noexcept nogil:
         r.infeasible += if_negative(r.g - least, splat(1))
 
 
-cdef inline void _mix(Pass* r, Parts* parts, Slopes* out) noexcept nogil:
+cdef inline void _mix(Pass* r, Parts* parts, GjrSlopes* out) noexcept nogil:
     """Mix some parts into the derivatives of g. Each is beta times the last row's, plus:
 
         alpha   s - 1                   mu         -2 (alpha + gamma [e < 0]) e/tau
@@ -399,7 +351,9 @@ cdef inline void _mix(Pass* r, Parts* parts, Slopes* out) noexcept nogil:
     out.first, out.exog, out.scale = parts.first, parts.exog, splat(1)
 
 
-cdef inline void _chain(Pass* r, Scratch* m, Slopes* by, lanes* out, bint add) noexcept nogil:
+cdef inline void _chain(
+    Pass* r, GjrScratch* m, GjrSlopes* by, lanes* out, bint add
+) noexcept nogil:
     """Turn slopes into derivatives by parameter, which replace `out` or add to it."""
     cdef Py_ssize_t i, j
     cdef lanes* first_by = m.first_by
@@ -418,16 +372,16 @@ cdef inline void _chain(Pass* r, Scratch* m, Slopes* by, lanes* out, bint add) n
 
 
 cdef inline void _put(
-    lanes* out, Py_ssize_t j, lanes* within, Slopes* by, lanes* first_by, bint add
+    lanes* out, Py_ssize_t j, lanes* within, GjrSlopes* by, lanes* first_by, bint add
 ) noexcept nogil:
     """Join what a parameter does within the period to what it did to the first g."""
     cdef lanes slope = by.scale * (within[0] + by.first * first_by[j])
     out[j] = out[j] + slope if add else slope
 
 
-cdef inline void _end_period(Pass* r, Evaluation* e, Scratch* m) noexcept nogil:
+cdef inline void _end_period(Pass* r, Evaluation* e, GjrScratch* m) noexcept nogil:
     """Add a period to the gradient, and carry the derivatives of g over to the next."""
-    cdef Slopes slopes
+    cdef GjrSlopes slopes
     _mix(r, &r.scores, &slopes)
     slopes.log_tau += r.by_log_h
     slopes.scale = splat(0.5)
@@ -437,10 +391,11 @@ cdef inline void _end_period(Pass* r, Evaluation* e, Scratch* m) noexcept nogil:
 
 
 cdef inline void _add_information(
-    Pass* r, Sample* s, Evaluation* e, Scratch* m, lanes* per_level, double count, lanes* sum_inv_h
+    Pass* r, GjrSample* s, Evaluation* e, GjrScratch* m, lanes* per_level, double count,
+    lanes* sum_inv_h,
 ) noexcept nogil:
     """Add the outer product of `d log h = (g d log tau + dg)/g` for `count` rows like this one."""
-    cdef Slopes slopes
+    cdef GjrSlopes slopes
     _mix(r, &r.parts, &slopes)
     slopes.log_tau += r.g
     slopes.scale = splat(1) / r.g
@@ -450,7 +405,7 @@ cdef inline void _add_information(
     add_outer(e.information, &e.free, m.log_h_by, count)
 
 
-cdef inline void _chain_z(Pass* r, Sample* s, lanes* slopes, lanes* per_level) noexcept nogil:
+cdef inline void _chain_z(Pass* r, GjrSample* s, lanes* slopes, lanes* per_level) noexcept nogil:
     """Turn derivatives in z and the level into derivatives in `z exp(level)` and the level."""
     cdef Py_ssize_t j
     for j in range(r.n_exog):
@@ -460,13 +415,13 @@ cdef inline void _chain_z(Pass* r, Sample* s, lanes* slopes, lanes* per_level) n
 
 
 cdef inline void _finish(
-    Pass* r, Sample* s, Evaluation* e, Density* d, Sums* sums, lanes* per_level
+    Pass* r, GjrSample* s, Evaluation* e, Density* d, Sums* sums, lanes* per_level
 ) noexcept nogil:
     """Write out the log-likelihood and the rest of the gradient."""
     cdef Total total
     cdef lanes infeasible = r.infeasible
     cdef int lane
-    add_up(sums, d, r.dist, s.n_rows, &total)
+    add_up(sums, d, r.dist, s.series.n_rows, &total)
     e.gradient[MU] += r.by_mean
     e.gradient[INV_NU], e.gradient[SKEW] = total.by_inv_nu, total.by_skew
     _chain_z(r, s, e.gradient, per_level)
@@ -474,132 +429,3 @@ cdef inline void _finish(
     for lane in range(LANES):
         if each_lane(&infeasible)[lane] or not isfinite(each_lane(e.loglik)[lane]):
             each_lane(e.loglik)[lane] = -INFINITY
-
-
-# ---------------------------------------------------------------------------------------------
-# The recursion at given parameters.
-
-def filter_short_run(
-    const double[::1] shocks,
-    const double[::1] tau,
-    const double[::1] drift,
-    double alpha,
-    double gamma,
-    double beta,
-    double floor,
-):
-    """Run g down the rows from 1; `shocks` and `drift` hold what is known before each row.
-
-    Return g, and the rows where it had to be raised to `floor`.
-    """
-    cdef Py_ssize_t t, n = tau.shape[0]
-    cdef double g = 1, omega = 1 - alpha - beta - gamma / 2, news
-    cdef list floored = []
-    result = np.empty(n)
-    cdef double[::1] path = result
-    with nogil:
-        for t in range(n):
-            if t:
-                news = (alpha + gamma * (shocks[t] < 0)) * shocks[t] * shocks[t] / tau[t - 1]
-                g = (omega + news + drift[t]) + beta * g
-                if g < floor:
-                    g = floor
-                    with gil:
-                        floored.append(t)
-            path[t] = g
-    return result, np.array(floored, dtype=np.intp)
-
-
-def simulate_shocks(
-    const double[::1] innovations,
-    const double[::1] tau,
-    const double[::1] drift,
-    double alpha,
-    double gamma,
-    double beta,
-    double floor,
-):
-    """Turn unit-variance innovations into shocks, by the recursion of `filter_short_run`."""
-    cdef Py_ssize_t t, n = tau.shape[0]
-    cdef double[::1] shocks = np.empty(n)
-    cdef double g = 1, omega = 1 - alpha - beta - gamma / 2
-    with nogil:
-        for t in range(n):
-            if t:
-                g = omega + drift[t] + _growth(innovations[t - 1], alpha, gamma, beta) * g
-                g = max(g, floor)
-            shocks[t] = sqrt(tau[t] * g) * innovations[t]
-    return np.asarray(shocks)
-
-
-# ---------------------------------------------------------------------------------------------
-# Paths from a first variance h, in any units. Each day's error is sqrt(h) z, and then
-#
-#     h <- omega + (beta + (alpha + gamma [z < 0]) z²) h
-
-cdef enum:
-    BLOCK = 256  # paths at a time, so that their variances and sums stay in the nearest cache
-
-
-cdef struct Paths:
-    Py_ssize_t horizon, n_paths
-    const double* shocks
-    double first, omega, alpha, gamma, beta
-
-
-def simulate_paths(
-    const double[:, ::1] shocks, double first, double omega, double alpha, double gamma, double beta
-):
-    """Give the errors and their variances, as days by paths like the standardised `shocks`."""
-    cdef Py_ssize_t day, i, horizon = shocks.shape[0], n_paths = shocks.shape[1]
-    cdef double[:, ::1] errors = np.empty((horizon, n_paths)), h = np.empty((horizon, n_paths))
-    with nogil:
-        for day in range(horizon):
-            for i in range(n_paths):
-                h[day, i] = first if day == 0 else (
-                    omega + _growth(shocks[day - 1, i], alpha, gamma, beta) * h[day - 1, i]
-                )
-                errors[day, i] = sqrt(h[day, i]) * shocks[day, i]
-    return np.asarray(errors), np.asarray(h)
-
-
-def simulate_totals(
-    const double[:, ::1] shocks, double first, double omega, double alpha, double gamma, double beta
-):
-    """Give each path's sum of the errors of `simulate_paths`, without storing the paths."""
-    if not (shocks.shape[0] and shocks.shape[1]):
-        return np.zeros(shocks.shape[1])
-    cdef double[::1] totals = np.empty(shocks.shape[1])
-    cdef Paths paths = Paths(
-        shocks.shape[0], shocks.shape[1], &shocks[0, 0], first, omega, alpha, gamma, beta
-    )
-    with nogil:
-        _add_up_paths(&paths, &totals[0])
-    return np.asarray(totals)
-
-
-cdef void _add_up_paths "skmidas_add_up_paths"(void* paths, double* totals) noexcept nogil:
-    cdef Paths p = (<Paths*>paths)[0]
-    cdef double h[BLOCK]
-    cdef double sums[BLOCK]
-    cdef double root = sqrt(p.first)
-    cdef const double* z
-    cdef Py_ssize_t day, i, count, start = 0
-    while start < p.n_paths:
-        z, count = p.shocks + start, min(<Py_ssize_t>BLOCK, p.n_paths - start)
-        for i in range(count):
-            sums[i] = root * z[i]
-            h[i] = p.omega + _growth(z[i], p.alpha, p.gamma, p.beta) * p.first
-        for day in range(1, p.horizon):
-            z += p.n_paths
-            for i in range(count):
-                sums[i] += sqrt(h[i]) * z[i]
-                h[i] = p.omega + _growth(z[i], p.alpha, p.gamma, p.beta) * h[i]
-        for i in range(count):
-            totals[start + i] = sums[i]
-        start += count
-
-
-cdef inline double _growth(double z, double alpha, double gamma, double beta) noexcept nogil:
-    # z (z - |z|)/2 is z² below zero and 0 above, with no branch to stop vector code.
-    return beta + z * (alpha * z + 0.5 * gamma * (z - fabs(z)))
