@@ -37,9 +37,6 @@ class BaseGjrEstimator(BaseMultiplicative):
         self.exog_means_, self.floor_ = dict.fromkeys(exog, 0.0), 0.0
 
     def make_short_run(self) -> ShortRun:
-        return self._gjr()
-
-    def _gjr(self) -> Gjr:
         asymmetric = self.options_["asymmetric"]
         return Gjr(asymmetric, exog=self.exog_means_, centered=self.centered_, floor=self.floor_)
 
@@ -68,12 +65,10 @@ class BaseGjrEstimator(BaseMultiplicative):
         forecasts = self.filter_ahead(features, rows, horizons)
         if not (names := [name for name in self.exog_means_ if name in known]):
             return forecasts
-        params, steps = self._values(), np.arange(horizons[-1])
+        model, params, steps = self._model(), self._values(), np.arange(horizons[-1])
         news = sum(params[f"z[{x}]"] * np.nan_to_num(known[x] - self.exog_means_[x]) for x in names)
         # g is linear in each day's exog, and passes it on as it does its own value.
-        ends = self._gjr().forecast(
-            params, np.arange(2.0), steps, self._model().distribution(params)
-        )
+        ends = model.short_run.forecast(params, np.arange(2.0), steps, model.distribution(params))
         effects = np.convolve(np.append(0.0, news), ends[1] - ends[0])[np.array(horizons) - 1]
         forecasts = forecasts + self._origins(features, rows).tau[rows, None] * effects
         if (forecasts <= 0).any():
@@ -85,9 +80,9 @@ class BaseGjrEstimator(BaseMultiplicative):
 
     def _origins(self, features: Features, rows: Any = slice(None)) -> Origins:
         origins = super()._origins(features, rows)
-        if origins.g.min() > self.floor_:
+        if origins.g.min() > self.floor_ or not isinstance(gjr := self.make_short_run(), Gjr):
             return origins
-        _, floored = self._gjr().filter_with_floor(self._values(), origins.sample, origins.tau)
+        _, floored = gjr.filter_with_floor(self._values(), origins.sample, origins.tau)
         if len(floored):
             warn(
                 f"A centred exog far below its training mean pulled the short-run component under "

@@ -22,7 +22,7 @@ from skmidas.base import BaseVolatility, Features
 from skmidas.distributions import Distribution
 from skmidas.exceptions import ConvergenceWarning, DataWarning
 from skmidas.volatility._components.long_run import LongRun, Origins, find_periods
-from skmidas.volatility._components.part import Sample, pool
+from skmidas.volatility._components.part import Sample, is_shortcut, pool
 from skmidas.volatility._components.short_run import ShortRun
 from skmidas.volatility._components.specification import DISTRIBUTIONS, Specification
 from skmidas.volatility._estimation.inference import find_bounds, standard_errors
@@ -386,6 +386,8 @@ class BaseMultiplicative(BaseVolatility):
         ndarray of shape (n_paths,)
             For each row.
         """
+        if not is_shortcut(self, "simulate_totals", "simulate_paths"):
+            return super().simulate_totals(features, rows, shocks)
         model, origins = self._model(), self._origins(features, rows)
         shocks = np.ascontiguousarray(shocks, dtype=float)
         totals = model.long_run.simulate_totals(model.short_run, self._values(), origins, shocks)

@@ -12,6 +12,7 @@ from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_float
 from skmidas.base import BaseVolatility, Features
 from skmidas.distributions import Normal
+from skmidas.volatility._components.part import is_shortcut
 
 
 class RiskMetricsRegressor(BaseVolatility):
@@ -98,6 +99,8 @@ class RiskMetricsRegressor(BaseVolatility):
     def simulate_totals(
         self, features: Features, rows: IntArray, shocks: FloatArray
     ) -> Iterator[FloatArray]:
+        if not is_shortcut(self, "simulate_totals", "simulate_paths"):
+            return super().simulate_totals(features, rows, shocks)
         return self._simulate(gjr_totals, features, rows, shocks)
 
     def _simulate(

@@ -18,6 +18,7 @@ from skmidas.volatility._components.part import (
     Parameter,
     Params,
     Sample,
+    is_shortcut,
 )
 from skmidas.volatility._likelihoods import EgarchLikelihood
 
@@ -31,6 +32,8 @@ _STARTS = (
     (0.02, 0.0, 0.995, 1.0),
 )
 _MEAN_SIZE = math.sqrt(2 / math.pi)
+# The methods whose formulas the compiled filter and likelihood repeat.
+_RECURSION = ("step", "news", "persistence")
 
 
 class Egarch(LogLinear):
@@ -96,13 +99,15 @@ class Egarch(LogLinear):
     def persistence(self, params: Params) -> float:
         return params["beta"]
 
-    def likelihood(self, data: KernelData) -> Objective:
-        return EgarchLikelihood(data)
+    def likelihood(self, data: KernelData) -> Objective | None:
+        return EgarchLikelihood(data) if is_shortcut(self, "likelihood", *_RECURSION) else None
 
     def news(self, params: Params, z: FloatArray) -> FloatArray:
         return params["alpha"] * (np.abs(z) - _MEAN_SIZE) + params.get("gamma", 0.0) * z
 
     def filter(self, params: Params, sample: Sample, tau: FloatArray) -> FloatArray:
+        if not is_shortcut(self, "filter", *_RECURSION):
+            return super().filter(params, sample, tau)
         alpha, gamma, beta = params["alpha"], params.get("gamma", 0.0), params["beta"]
         log_g, _ = egarch_filter(sample.errors(params)[1:], tau[:-1], alpha, gamma, beta, 0.0)
         return np.exp(log_g)
@@ -110,6 +115,8 @@ class Egarch(LogLinear):
     def generate(
         self, params: Params, innovations: FloatArray, tau: FloatArray, exog: FloatArray
     ) -> FloatArray:
+        if not is_shortcut(self, "generate", "step"):
+            return super().generate(params, innovations, tau, exog)
         news = self.news(params, innovations[:-1])
         log_g, _ = linear_filter(news, 1.0, self.persistence(params), 0.0)
         return np.sqrt(tau * np.exp(log_g)) * innovations

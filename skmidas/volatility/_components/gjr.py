@@ -1,6 +1,6 @@
 """The GJR-GARCH short run."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from skmidas.volatility._components.part import (
     Parameter,
     Params,
     Sample,
+    is_shortcut,
     pool,
     varies,
 )
@@ -40,6 +41,8 @@ _STARTS = (
     (0.02, 0.0, 0.80, 0.0),
 )
 _NAMES = ("alpha", "gamma", "beta")
+# The methods whose formulas the compiled filter and likelihood repeat.
+_RECURSION = ("step", "persistence")
 # Near the cap, g's constant is tiny, and a difference must stay small beside it.
 _DIFFERENCE = 1e-7
 
@@ -191,7 +194,9 @@ class Gjr(ShortRun):
                 )
         return exog
 
-    def likelihood(self, data: KernelData) -> Objective:
+    def likelihood(self, data: KernelData) -> Objective | None:
+        if not is_shortcut(self, "likelihood", "filter_with_floor", *_RECURSION):
+            return None
         zs = [data.coordinates[f"z[{name}]"] for name in self.columns]
         exog = np.zeros((len(data.current), len(zs)))
         for j, z in enumerate(zs):
@@ -211,6 +216,11 @@ class Gjr(ShortRun):
     ) -> tuple[FloatArray, IntArray]:
         """Give g, and the rows where it was raised to the floor."""
         errors, drift = sample.errors(params)[1:], self._drift(params, sample.exog[1:])
+        if not any(
+            is_shortcut(self, name, *_RECURSION) for name in ("filter", "filter_with_floor")
+        ):
+            shocks = errors / np.sqrt(tau[:-1])
+            return self._loop_over_step(params, drift, lambda t, _: shocks[t])
         g, _, floored = gjr_filter(errors, tau[:-1], drift, *_coefficients(params), self.floor, 1.0)
         return g, floored
 
@@ -218,13 +228,31 @@ class Gjr(ShortRun):
         self, params: Params, innovations: FloatArray, tau: FloatArray, exog: FloatArray
     ) -> FloatArray:
         drift = self._drift(params, exog[1:])
-        g, _ = gjr_generate(innovations[:-1], drift, *_coefficients(params), self.floor, 1.0)
+        if is_shortcut(self, "generate", *_RECURSION):
+            g, _ = gjr_generate(innovations[:-1], drift, *_coefficients(params), self.floor, 1.0)
+        else:
+            g, _ = self._loop_over_step(params, drift, lambda t, g: np.sqrt(g) * innovations[t])
         return np.sqrt(tau * g) * innovations
+
+    def _loop_over_step(
+        self, params: Params, drift: FloatArray, shock: Callable[[int, float], float]
+    ) -> tuple[FloatArray, IntArray]:
+        """Return g and its floored rows by a subclass's `step`; ``shock(t, g)`` is row t's."""
+        g, floored = np.ones(len(drift) + 1), []
+        # `step` has exog at its training mean, so only the difference is added.
+        for t, extra in enumerate(drift - self._mean_drift(params)):
+            g[t + 1] = self.step(params, g[t], shock(t, g[t])) + extra
+            if g[t + 1] < self.floor:
+                g[t + 1] = self.floor
+                floored.append(t + 1)
+        return g, np.array(floored, dtype=np.intp)
 
     def forecast(
         self, params: Params, g: FloatArray, steps: IntArray, distribution: Distribution
     ) -> FloatArray:
         """Step the mean of g by ``g <- intercept + psi g``."""
+        if not is_shortcut(self, "forecast", "step"):
+            return super().forecast(params, g, steps, distribution)
         alpha, gamma, beta = _coefficients(params)
         if "residuals_" in params:
             psi = beta + _news_share(params)
@@ -240,11 +268,15 @@ class Gjr(ShortRun):
     def simulate(
         self, params: Params, g: float, shocks: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
+        if not is_shortcut(self, "simulate", "step"):
+            return super().simulate(params, g, shocks)
         return gjr_paths(shocks, *self.future_coefficients(params), g)
 
     def simulate_totals(
         self, params: Params, g: FloatArray, shocks: FloatArray
     ) -> Iterator[FloatArray]:
+        if not is_shortcut(self, "simulate_totals", "simulate", "step"):
+            return super().simulate_totals(params, g, shocks)
         return (gjr_totals(shocks, *self.future_coefficients(params), first) for first in g)
 
     def future_coefficients(self, params: Params) -> tuple[float, float, float, float]:
@@ -259,8 +291,10 @@ class Gjr(ShortRun):
 
     def _intercept(self, params: Params) -> float:
         """Give g's constant, with exog at its training mean."""
-        means = {} if self.centered else self.exog
-        return 1 - self.persistence(params) + sum(params[f"z[{x}]"] * means[x] for x in means)
+        return 1 - self.persistence(params) + self._mean_drift(params)
+
+    def _mean_drift(self, params: Params) -> float:
+        return 0.0 if self.centered else sum(params[f"z[{x}]"] * m for x, m in self.exog.items())
 
     def _drift(self, params: Params, exog: FloatArray) -> FloatArray:
         """Give what the daily variables add to each row's g."""

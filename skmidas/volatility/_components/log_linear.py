@@ -12,7 +12,7 @@ from scipy.special import roots_legendre
 from skmidas._recursions import linear_paths
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas.distributions import Distribution
-from skmidas.volatility._components.part import Params
+from skmidas.volatility._components.part import Params, is_shortcut
 from skmidas.volatility._components.short_run import ShortRun
 
 _legendre = cache(roots_legendre)
@@ -49,6 +49,8 @@ class LogLinear(ShortRun):
         self, params: Params, g: FloatArray, steps: IntArray, distribution: Distribution
     ) -> FloatArray:
         """Give ``g**(p**s)`` times the product of ``E[exp(p**i (news + noise u))]`` over i < s."""
+        if not is_shortcut(self, "forecast", "step"):
+            return super().forecast(params, g, steps, distribution)
         z, weights = _quadrature(params, distribution)
         news = self.news(params, self.capped(z))
         powers = self.persistence(params) ** np.arange(steps[-1] + 1)
@@ -59,6 +61,8 @@ class LogLinear(ShortRun):
     def simulate(
         self, params: Params, g: float, shocks: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
+        if not is_shortcut(self, "simulate", "step"):
+            return super().simulate(params, g, shocks)
         z, u = shocks if shocks.ndim == 3 else (shocks, 0.0)
         news = self.news(params, self.capped(z)) + self.noise(params) * u
         roots = np.exp(0.5 * linear_paths(news, self.persistence(params), math.log(g)))
@@ -68,6 +72,8 @@ class LogLinear(ShortRun):
         self, params: Params, g: FloatArray, shocks: FloatArray
     ) -> Iterator[FloatArray]:
         """Use that a day's error is that of a path from g = 1, times a power of the first g."""
+        if not is_shortcut(self, "simulate_totals", "simulate", "step"):
+            return super().simulate_totals(params, g, shocks)
         errors, _ = self.simulate(params, 1.0, shocks)
         powers = 0.5 * self.persistence(params) ** np.arange(len(errors))
         return (first**powers @ errors for first in g)

@@ -195,7 +195,8 @@ class LongRun(Part):
 
     def likelihood(self, short_run: ShortRun, data: KernelData) -> Objective | None:
         """Give a compiled likelihood of both parts, or None; its burn-in rows are 0."""
-        if self.burn_in or not is_shortcut(short_run, "likelihood", "filter", "step"):
+        hooks = ("filter", "step", "measurement_logliks")
+        if self.burn_in or not is_shortcut(short_run, "likelihood", *hooks):
             return None
         return short_run.likelihood(data)
 

@@ -22,6 +22,7 @@ from skmidas.volatility._components.part import (
     Parameter,
     Params,
     Sample,
+    is_shortcut,
     pool,
 )
 from skmidas.volatility._components.short_run import ShortRun
@@ -43,7 +44,7 @@ class Mf2ShortRun(Gjr):
 
 
 class Mf2LongRun(LongRun):
-    """The long run of MF2-GARCH, which starts at `level`. It runs only beside a `Mf2ShortRun`."""
+    """The long run of MF2-GARCH, which starts at `level`."""
 
     reads_midas = False
 
@@ -88,7 +89,9 @@ class Mf2LongRun(LongRun):
         rest = 1 - fixed.get("lambda1", 0.0) - fixed.get("lambda2", 0.0)
         return {"lambda0": rest * self.level, "lambda1": 0.0, "lambda2": 0.0}
 
-    def likelihood(self, short_run: ShortRun, data: KernelData) -> Objective:
+    def likelihood(self, short_run: ShortRun, data: KernelData) -> Objective | None:
+        if type(short_run) is not Mf2ShortRun:
+            return None
         return Mf2Likelihood(data, self.window, self.burn_in)
 
     def filter(
@@ -193,8 +196,17 @@ class Mf2LongRun(LongRun):
             yield Mf2State(origins.tau[row], origins.g[row], recent, recent.sum(), 0)
 
 
-def _coefficients(short_run: Any, params: Params) -> dict[str, float]:
+def _coefficients(short_run: ShortRun, params: Params) -> dict[str, float]:
     """Give the coefficients of days to come: those of the fit, unless it was to a proxy."""
+    if not (
+        isinstance(short_run, Gjr)
+        and not short_run.exog
+        and is_shortcut(short_run, "future_coefficients", "step", "filter", "simulate")
+    ):
+        raise TypeError(
+            "The long run of MF2-GARCH steps the plain GJR recursion itself, so it would ignore "
+            f"that of {type(short_run).__name__}. Override make_long_run too."
+        )
     names = ("omega", "alpha", "gamma", "beta")
     c = dict(zip(names, short_run.future_coefficients(params), strict=True))
     c |= {name: params[name] for name in _LAMBDAS}

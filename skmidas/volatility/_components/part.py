@@ -172,9 +172,9 @@ class Part:
         return {}
 
 
-def is_shortcut(part: Part, fast: str, *methods: str) -> bool:
-    """Tell whether a fast method still stands for others: no subclass has rewritten only them."""
-    for kind in type(part).__mro__:
+def is_shortcut(owner: object, fast: str, *methods: str) -> bool:
+    """Return False if a subclass overrides any of `methods` but not `fast`, their short cut."""
+    for kind in type(owner).__mro__:
         if fast in vars(kind):
             return True
         if not vars(kind).keys().isdisjoint(methods):

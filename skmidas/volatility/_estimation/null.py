@@ -48,9 +48,8 @@ class NullModel:
         self.statistic = _ratio(restricted, full)
         self.params = problem.to_params(restricted.point)
         self.trusted = trusted_range(long_run.log_tau(self.params, sample))
-        tau, g = model.filter(self.params, sample)
-        self.tau = self._tau(sample)
-        self.residuals = (sample.observed - self.params.get("mu", 0.0)) / np.sqrt(tau * g)
+        self.tau, g = model.filter(self.params, sample)
+        self.residuals = (sample.observed - self.params.get("mu", 0.0)) / np.sqrt(self.tau * g)
 
     def _fit(self, sample: Sample) -> tuple[Problem, Optimum, Optimum]:
         problem = Problem(self.model, [sample], self.fixed)
