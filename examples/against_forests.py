@@ -2,7 +2,7 @@
 Against a forest and boosting
 =============================
 
-GARCH-MIDAS against a random forest and gradient boosting, out of sample, on the bundled data.
+Compare GARCH-MIDAS with a random forest and gradient boosting, out of sample, on the bundled data.
 
 All models see the same past, learn the S&P 500's daily range variance, and are refitted each
 year. The cumulative losses are saved as against_forests.png.
@@ -37,7 +37,7 @@ def main() -> None:
     data = load_sp500()
     X, y, spread = data.daily, data.daily["range_var"], data.monthly["dspread"]
     n_trees = 10 if args.quick else 100
-    # Trees have no recursion to remember with, so they get more daily lags.
+    # Unlike GARCH, trees have no memory of earlier rows, so they get more daily lags.
     lags, many_lags = MidasFeatures(spread), MidasFeatures(spread, lags=10, weights=3)
     forest = RandomForestRegressor(n_trees, min_samples_leaf=10, max_features=1 / 3, random_state=0)
     # The gamma deviance is QLIKE, so the booster learns the loss that it is judged by.

@@ -2,10 +2,11 @@
 Paper: the bootstrap test
 =========================
 
-Table 1 of Candila and Petrella: sizes and powers of the bootstrap and chi-squared LR tests.
+Measure the size and power of the bootstrap and chi-squared likelihood-ratio tests.
 
-Each simulated sample gets its own bootstrap. The paper states neither K nor the number of
-replicates; here K is 12. With 99 replicates the test is exact at all three levels.
+This reproduces Table 1 of Candila and Petrella. Each simulated sample gets its own bootstrap. The
+paper states neither K nor the number of replicates. Here K is 12, and there are 99 replicates,
+which makes the test exact at the 1%, 5% and 10% levels.
 """
 
 import argparse

@@ -2,7 +2,7 @@
 A model of your own
 ===================
 
-A model of the variance of your own, which gets every service of the library.
+Write your own variance model, and use it with the rest of the library.
 """
 
 from importlib.util import find_spec

@@ -2,11 +2,11 @@
 Paper: DAGM-X
 =============
 
-Table 2 of Amendola, Candila and Gallo's paper on the Double Asymmetric GARCH-MIDAS-X model.
+Reproduce Table 2 of Amendola, Candila and Gallo's paper on Double Asymmetric GARCH-MIDAS-X.
 
 Thirteen models forecast the S&P 500's volatility for 2014-2019, from one day to three months
 ahead. The data folder holds sp500_oxford_man.csv and us_macro_monthly.csv (see docs/data.md).
-docs/papers.md sets the result beside the paper's.
+docs/papers.md compares the result with the paper's.
 """
 
 import argparse

@@ -2,10 +2,10 @@
 Paper: the dynamic forest
 =========================
 
-The comparison in Andreani and Petrella's "Dynamic Quantile Regression Forest".
+Reproduce the comparison in Andreani and Petrella's "Dynamic Quantile Regression Forest".
 
-The 5% Value-at-Risk of the S&P 500 over 1,000 days, from the dynamic forest, the four CAViaR
-models and a static forest, each fitted on earlier days alone. It needs forest_covariates.csv
+The dynamic forest, four CAViaR models and a static forest forecast the 5% Value-at-Risk of the
+S&P 500 on 1,000 days. Each is fitted only on earlier days. The script needs forest_covariates.csv
 (see docs/data.md), and saves the forest's importances as forest_importances.png.
 """
 

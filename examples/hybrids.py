@@ -2,9 +2,10 @@
 Hybrids of GARCH and a forest
 =============================
 
-A GARCH-MIDAS for each index, a pooled one, a forest and their hybrid, on the bundled indices.
+Compare GARCH-MIDAS, a random forest and a hybrid of the two, on the bundled indices.
 
-Each forecasts the range variance of the next 22 days, out of sample, and is refitted each year.
+GARCH-MIDAS is fitted both to each index separately and to all of them together. Every model
+forecasts the range variance of the next 22 days, out of sample, and is refitted each year.
 """
 
 import argparse

@@ -4,7 +4,8 @@ Many assets
 
 Choose K and forecast tomorrow's volatility for many assets, on local cores or a Dask cluster.
 
-The assets are simulated. `PerAsset` makes each a joblib task, so the code is the same anywhere::
+The assets are simulated. `PerAsset` fits each one as a joblib task, so the same code runs on one
+machine or on a cluster::
 
     python examples/many_assets.py --n-jobs 4
     python examples/many_assets.py --dask SCHEDULER_ADDRESS

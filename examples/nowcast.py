@@ -22,7 +22,8 @@ from skmidas.datasets import load_sp500
 from skmidas.plotting import ForecastDisplay
 
 monthly = load_sp500().monthly["inflation"]["1980":]
-# The growth of the quarter's average price level, which leans on the last quarter's months too.
+# The target is the growth of the quarter's average price level. It also depends on the monthly
+# inflation of the previous quarter.
 prices = np.exp(monthly[:"2018-09"].cumsum() / 100).resample("QS").mean()
 y = (100 * np.log(prices).diff())["1983":].rename("quarter")
 cv = ExpandingWindowSplit(start="2005", test_size=8)
@@ -42,6 +43,6 @@ if find_spec("matplotlib"):
     ForecastDisplay.from_predictions(y, nowcasts).figure_.savefig("nowcast.png", dpi=150)
 
 # %%
-# The last model, fitted on all quarters, and its nowcast of the next.
+# Fit the last model on all the quarters, and nowcast the next one.
 print(summary(model.fit(y, y)))
 print(forecast(model))

@@ -2,11 +2,11 @@
 Your own files
 ==============
 
-From downloaded files to a summary, a forecast, a Value-at-Risk backtest and a plot.
+Get a model summary, a forecast, a Value-at-Risk backtest and a plot from your downloaded files.
 
-PRICES is a file of daily prices. MACRO is a file with one slower series, such as industrial
-production, which drives the long-run volatility; without it, monthly realized variance does.
-The plot is saved as own_data.png.
+PRICES is a file of daily prices. MACRO is an optional file with one slower series, such as
+industrial production, which drives the long-run volatility. Without it, monthly realized variance
+is used. The plot is saved as own_data.png.
 """
 
 import argparse
@@ -34,7 +34,7 @@ MIN_DAYS = 500
 PERIODS = {"M": ("month", 12), "Q": ("quarter", 4), "Y": ("year", 2)}  # name and default K
 # The fewest and the most days between values, from daily to yearly.
 STEPS = [(1, 5), (6, 8), (13, 17), (26, 35), (85, 97), (178, 187), (360, 371)]
-# What a file means, where the reader cannot tell.
+# Options of read_series, for a file that can be read in more than one way.
 READING = {
     "column": {
         "action": "append",

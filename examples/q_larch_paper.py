@@ -2,11 +2,11 @@
 Paper: Q-LARCH-MIDAS
 ====================
 
-Table 1 of Candila and Petrella's paper on the Q-LARCH-MIDAS model.
+Reproduce Table 1 of Candila and Petrella's paper on the Q-LARCH-MIDAS model.
 
 Twelve models of the S&P 500's 5% Value-at-Risk are fitted on 2000-2019, and scored in sample on
 that period and three parts of it. The data folder holds sp500_oxford_man.csv and
-us_macro_monthly.csv (see docs/data.md). docs/papers.md sets the result beside the paper's.
+us_macro_monthly.csv (see docs/data.md). docs/papers.md compares the result with the paper's.
 """
 
 import argparse

@@ -2,7 +2,7 @@
 Quick start
 ===========
 
-GARCH-MIDAS on the S&P 500, searched over K, with its parameters and tomorrow's volatility.
+Fit GARCH-MIDAS to the S&P 500, choose K by a grid search, and forecast tomorrow's volatility.
 """
 
 from importlib.util import find_spec
@@ -15,8 +15,8 @@ from skmidas.datasets import load_sp500
 from skmidas.plotting import VolatilityDisplay
 
 # %%
-# The data are daily returns, and the monthly credit spread. Shift nothing:
-# `MidasFeatures` gives each day only its past.
+# The data are daily returns, and the monthly credit spread. Do not shift them:
+# `MidasFeatures` gives each day only the values from before it.
 data = load_sp500()
 X, y = data.daily[["return"]], data.daily["return"]
 

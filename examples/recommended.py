@@ -2,11 +2,11 @@
 The recommended models
 ======================
 
-The models to start from for tomorrow, with one series of returns and a realized variance.
+Forecast tomorrow's variance and Value-at-Risk from one asset's returns and realized variance.
 
-Both take an X with the columns `return` and `rv`. For panels, several days or returns alone, use
-`skmidas.recommended`. Run as a script, this fits them to the bundled S&P 500 before 2013, with the
-daily range as `rv`, and scores them on the years after.
+Both models take an X with the columns `return` and `rv`. The script fits them to the bundled
+S&P 500 before 2013, with the range variance as `rv`, and scores them on the later years. For many
+assets, several days or returns alone, use `skmidas.recommended` instead.
 """
 
 import argparse
@@ -30,14 +30,14 @@ from skmidas.datasets import load_sp500
 
 
 def variance_model() -> Pipeline:
-    """Give an unfitted model of tomorrow's realized variance. Fit it on `X["rv"]`."""
+    """Return an unfitted model of tomorrow's realized variance. Fit it on `X["rv"]`."""
     return make_pipeline(MidasFeatures(K=0, returns="return"), LeverageHarRegressor(realized="rv"))
 
 
 def var_model(quantile: float) -> Pipeline:
-    """Give an unfitted model of a quantile of tomorrow's return. Fit it on `X["return"]`."""
-    # The calendar moves the day's realized variance but not the tails of the return, and
-    # CalibratedQuantile brings a slow level of its own.
+    """Return an unfitted model of a quantile of tomorrow's return. Fit it on `X["return"]`."""
+    # Leave out the calendar, which affects the realized variance but not the tails of the return.
+    # Leave out the 60-day level too, because CalibratedQuantile tracks a slow level itself.
     volatility = LeverageHarRegressor((2, 5, 20), realized="rv", calendar=False)
     return make_pipeline(
         MidasFeatures(K=0, returns="return"), CalibratedQuantile(volatility, quantile)
@@ -45,7 +45,7 @@ def var_model(quantile: float) -> Pipeline:
 
 
 def show(models: dict[str, Pipeline], X: pd.DataFrame, target: str, quantile: float | None) -> None:
-    """Fit the models before 2013, and compare them on the later rows with the first."""
+    """Fit the models before 2013, and compare them with the first model on the later rows."""
     train, test = X.loc[:"2012"], X.loc["2013":]
     forecasts = {name: m.fit(train, train[target]).predict(test) for name, m in models.items()}
     table = compare(

@@ -2,7 +2,7 @@
 A risk desk's day
 =================
 
-From a file of daily prices to Value-at-Risk and expected shortfall.
+Compute Value-at-Risk and expected shortfall from a file of daily prices.
 
 A GJR-GARCH with skewed t errors is refitted each year and backtested over one day and over ten.
 It then forecasts from the last close. The figures are log returns in percent, so losses are

@@ -2,10 +2,10 @@
 A Value-at-Risk backtest
 ========================
 
-A backtest from start to end, on the bundled S&P 500.
+Compare and backtest Value-at-Risk models on the bundled S&P 500.
 
-Five models are refitted each year and forecast one day ahead. They are compared, the one with the
-lowest loss is backtested and drawn in var_backtest.png, and it then forecasts tomorrow.
+Five models are refitted each year and forecast one day ahead. The model with the lowest loss is
+backtested and plotted in var_backtest.png. It then forecasts tomorrow's Value-at-Risk.
 """
 
 import argparse
