@@ -18,30 +18,13 @@ def linear_paths(inputs: _Floats, decay: float, state: float) -> _Floats: ...
 def exponential_mean(values: _Floats, span: float, state: float) -> _Filtered: ...
 def riskmetrics_filter(returns: _Floats, decay: float, state: float) -> _Filtered: ...
 def gjr_filter(
-    errors: _Floats,
-    tau: _Floats,
-    drift: _Floats,
-    alpha: float,
-    gamma: float,
-    beta: float,
-    floor: float,
-    state: float,
+    errors: _Floats, tau: _Floats, drift: _Floats, c: dict[str, float], floor: float, state: float
 ) -> tuple[_Floats, float, NDArray[np.intp]]: ...
 def gjr_generate(
-    shocks: _Floats,
-    drift: _Floats,
-    alpha: float,
-    gamma: float,
-    beta: float,
-    floor: float,
-    state: float,
+    shocks: _Floats, drift: _Floats, c: dict[str, float], floor: float, state: float
 ) -> _Filtered: ...
-def gjr_paths(
-    shocks: _Floats, omega: float, alpha: float, gamma: float, beta: float, state: float
-) -> tuple[_Floats, _Floats]: ...
-def gjr_totals(
-    shocks: _Floats, omega: float, alpha: float, gamma: float, beta: float, state: float
-) -> _Floats: ...
+def gjr_paths(shocks: _Floats, c: dict[str, float], state: float) -> tuple[_Floats, _Floats]: ...
+def gjr_totals(shocks: _Floats, c: dict[str, float], state: float) -> _Floats: ...
 def egarch_filter(
     errors: _Floats, tau: _Floats, alpha: float, gamma: float, beta: float, state: float
 ) -> _Filtered: ...

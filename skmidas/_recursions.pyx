@@ -5,6 +5,7 @@ values, one for each of those days and one for the day after, and its state on t
 continue with later days, pass that state to the next call.
 
 A simulator takes standardised shocks z, as days by paths, and the state on the first day.
+An argument whose type is a struct, such as `Gjr`, is passed as a dict with those keys.
 
 In the GARCH family a variance is `tau g`: a long run times a short run. An error e is a return
 less its mean. The likelihoods, which also carry derivatives, are in volatility/_likelihoods.pyx.
@@ -34,6 +35,13 @@ cdef int _check_lengths(Py_ssize_t first, Py_ssize_t second) except -1:
     return 0
 
 
+cdef double[::1] _new_path(Py_ssize_t n_days, double state):
+    """Return room for a filter's values, of which the first is `state`."""
+    cdef double[::1] path = np.empty(n_days + 1)
+    path[0] = state
+    return path
+
+
 # Linear recursions -----------------------------------------------------------------------------
 
 def linear_filter(const double[:] inputs, double weight, double decay, double state):
@@ -42,14 +50,12 @@ def linear_filter(const double[:] inputs, double weight, double decay, double st
         x[t + 1] = decay x[t] + weight inputs[t]
     """
     cdef Py_ssize_t t
-    result = np.empty(inputs.shape[0] + 1)
-    cdef double[::1] x = result
-    x[0] = state
+    cdef double[::1] x = _new_path(inputs.shape[0], state)
     with nogil:
         for t in range(inputs.shape[0]):
             state = decay * state + weight * inputs[t]
             x[t + 1] = state
-    return result, state
+    return np.asarray(x), state
 
 
 def linear_paths(const double[:, :] inputs, double decay, double state):
@@ -86,76 +92,57 @@ def riskmetrics_filter(returns, double decay, double state):
 
 # GJR-GARCH -------------------------------------------------------------------------------------
 
+cdef struct Gjr:
+    double omega, alpha, gamma, beta
+
+
 def gjr_filter(
-    const double[:] errors,
-    const double[:] tau,
-    const double[:] drift,
-    double alpha,
-    double gamma,
-    double beta,
-    double floor,
+    const double[:] errors, const double[:] tau, const double[:] drift, Gjr c, double floor,
     double state,
 ):
     """Return g, its last value, and the positions at which it was raised to `floor`, where
 
         g[t + 1] = omega + (alpha + gamma [e[t] < 0]) e[t]²/tau[t] + drift[t] + beta g[t]
-        omega = 1 - alpha - beta - gamma/2
     """
     cdef Py_ssize_t t, n = errors.shape[0]
-    cdef double omega = 1 - alpha - beta - gamma / 2, news
+    cdef double news
     cdef list floored = []
     _check_lengths(n, tau.shape[0])
     _check_lengths(n, drift.shape[0])
-    result = np.empty(n + 1)
-    cdef double[::1] g = result
-    g[0] = state
+    cdef double[::1] g = _new_path(n, state)
     with nogil:
         for t in range(n):
-            news = (alpha + gamma * (errors[t] < 0)) * errors[t] * errors[t] / tau[t]
-            state = (omega + news + drift[t]) + beta * state
+            news = (c.alpha + c.gamma * (errors[t] < 0)) * errors[t] * errors[t] / tau[t]
+            state = (c.omega + news + drift[t]) + c.beta * state
             if state < floor:
                 state = floor
                 with gil:
                     floored.append(t + 1)
             g[t + 1] = state
-    return result, state, np.array(floored, dtype=np.intp)
+    return np.asarray(g), state, np.array(floored, dtype=np.intp)
 
 
-cdef inline double _gjr_growth(double z, double alpha, double gamma, double beta) noexcept nogil:
+cdef inline double _gjr_growth(double z, const Gjr* c) noexcept nogil:
     """Return beta + (alpha + gamma [z < 0]) z², with no branch to stop vector code."""
-    return beta + z * (alpha * z + 0.5 * gamma * (z - fabs(z)))
+    return c.beta + z * (c.alpha * z + 0.5 * c.gamma * (z - fabs(z)))
 
 
-def gjr_generate(
-    const double[:] shocks,
-    const double[:] drift,
-    double alpha,
-    double gamma,
-    double beta,
-    double floor,
-    double state,
-):
+def gjr_generate(const double[:] shocks, const double[:] drift, Gjr c, double floor, double state):
     """Return g and its last value, as `gjr_filter` would for the errors `sqrt(tau g) z`:
 
         g[t + 1] = omega + drift[t] + (beta + (alpha + gamma [z[t] < 0]) z[t]²) g[t]
     """
     cdef Py_ssize_t t
-    cdef double omega = 1 - alpha - beta - gamma / 2
     _check_lengths(shocks.shape[0], drift.shape[0])
-    result = np.empty(shocks.shape[0] + 1)
-    cdef double[::1] g = result
-    g[0] = state
+    cdef double[::1] g = _new_path(shocks.shape[0], state)
     with nogil:
         for t in range(shocks.shape[0]):
-            state = omega + drift[t] + _gjr_growth(shocks[t], alpha, gamma, beta) * state
-            state = max(state, floor)
+            state = max(c.omega + drift[t] + _gjr_growth(shocks[t], &c) * state, floor)
             g[t + 1] = state
-    return result, state
+    return np.asarray(g), state
 
 
-def gjr_paths(
-    const double[:, ::1] shocks, double omega, double alpha, double gamma, double beta, double state
-):
+def gjr_paths(const double[:, ::1] shocks, Gjr c, double state):
     """Return the errors `sqrt(h) z` and their variances h, as days by paths, where
 
         h[day + 1] = omega + (beta + (alpha + gamma [z[day] < 0]) z[day]²) h[day]
@@ -166,7 +153,7 @@ def gjr_paths(
         for day in range(horizon):
             for i in range(n_paths):
                 h[day, i] = state if day == 0 else (
-                    omega + _gjr_growth(shocks[day - 1, i], alpha, gamma, beta) * h[day - 1, i]
+                    c.omega + _gjr_growth(shocks[day - 1, i], &c) * h[day - 1, i]
                 )
                 errors[day, i] = sqrt(h[day, i]) * shocks[day, i]
     return np.asarray(errors), np.asarray(h)
@@ -175,19 +162,16 @@ def gjr_paths(
 cdef struct GjrPaths:
     Py_ssize_t horizon, n_paths
     const double* shocks
-    double omega, alpha, gamma, beta, first
+    Gjr c
+    double first
 
 
-def gjr_totals(
-    const double[:, ::1] shocks, double omega, double alpha, double gamma, double beta, double state
-):
+def gjr_totals(const double[:, ::1] shocks, Gjr c, double state):
     """Return each path's sum of the errors of `gjr_paths`, without storing the paths."""
     if not (shocks.shape[0] and shocks.shape[1]):
         return np.zeros(shocks.shape[1])
     cdef double[::1] totals = np.empty(shocks.shape[1])
-    cdef GjrPaths paths = GjrPaths(
-        shocks.shape[0], shocks.shape[1], &shocks[0, 0], omega, alpha, gamma, beta, state
-    )
+    cdef GjrPaths paths = GjrPaths(shocks.shape[0], shocks.shape[1], &shocks[0, 0], c, state)
     with nogil:
         _sum_gjr_paths(&paths, &totals[0])
     return np.asarray(totals)
@@ -204,12 +188,12 @@ cdef void _sum_gjr_paths "skmidas_sum_gjr_paths"(void* paths, double* totals) no
         z, count = p.shocks + start, min(<Py_ssize_t>GJR_BLOCK, p.n_paths - start)
         for i in range(count):
             sums[i] = root * z[i]
-            h[i] = p.omega + _gjr_growth(z[i], p.alpha, p.gamma, p.beta) * p.first
+            h[i] = p.c.omega + _gjr_growth(z[i], &p.c) * p.first
         for day in range(1, p.horizon):
             z += p.n_paths
             for i in range(count):
                 sums[i] += sqrt(h[i]) * z[i]
-                h[i] = p.omega + _gjr_growth(z[i], p.alpha, p.gamma, p.beta) * h[i]
+                h[i] = p.c.omega + _gjr_growth(z[i], &p.c) * h[i]
         for i in range(count):
             totals[start + i] = sums[i]
         start += count
@@ -219,11 +203,7 @@ cdef void _sum_gjr_paths "skmidas_sum_gjr_paths"(void* paths, double* totals) no
 # Given their shocks, both are linear in log g. So `linear_paths` simulates them.
 
 def egarch_filter(
-    const double[:] errors,
-    const double[:] tau,
-    double alpha,
-    double gamma,
-    double beta,
+    const double[:] errors, const double[:] tau, double alpha, double gamma, double beta,
     double state,
 ):
     """Return log g and its last value, where z = e/sqrt(tau g) and
@@ -233,15 +213,13 @@ def egarch_filter(
     cdef Py_ssize_t t
     cdef double z, mean_size = sqrt(2 / M_PI)
     _check_lengths(errors.shape[0], tau.shape[0])
-    result = np.empty(errors.shape[0] + 1)
-    cdef double[::1] log_g = result
-    log_g[0] = state
+    cdef double[::1] log_g = _new_path(errors.shape[0], state)
     with nogil:
         for t in range(errors.shape[0]):
             z = errors[t] / sqrt(tau[t]) * exp(-0.5 * state)
             state = alpha * (fabs(z) - mean_size) + gamma * z + beta * state
             log_g[t + 1] = state
-    return result, state
+    return np.asarray(log_g), state
 
 
 def realized_filter(measure, tau, double phi, double gamma, double xi, double delta, double state):
@@ -261,7 +239,7 @@ def realized_filter(measure, tau, double phi, double gamma, double xi, double de
 Mf2State = namedtuple("Mf2State", ["tau", "g", "recent", "total", "start_up"], module=__name__)
 
 
-cdef struct Mf2Coefficients:
+cdef struct Mf2:
     double omega, alpha, gamma, beta, lambda0, lambda1, lambda2
 
 
@@ -270,7 +248,7 @@ def mf2_start(Py_ssize_t window, double tau, double V):
     return Mf2State(tau, 1.0, np.full(window, V), window * V, window)
 
 
-def mf2_filter(const double[:] errors, Mf2Coefficients c, state):
+def mf2_filter(const double[:] errors, Mf2 c, state):
     """Return tau, g and the last state, where V = e²/g and
 
         g[t + 1] = omega + (alpha + gamma [e[t] < 0]) e[t]²/tau[t] + beta g[t]
@@ -300,7 +278,7 @@ def mf2_filter(const double[:] errors, Mf2Coefficients c, state):
 
 cdef struct Mf2Paths:
     Py_ssize_t horizon, n_paths, window
-    Mf2Coefficients c
+    Mf2 c
     double tau, g, total
     const double* recent
     const double* shocks
@@ -308,9 +286,7 @@ cdef struct Mf2Paths:
     double* variances  # days by paths, or NULL
 
 
-def mf2_totals(
-    const double[:, ::1] shocks, Mf2Coefficients c, state, double[:, ::1] variances=None
-):
+def mf2_totals(const double[:, ::1] shocks, Mf2 c, state, double[:, ::1] variances=None):
     """Return each path's sum of the errors `sqrt(tau g) z`, by the recursion of `mf2_filter`.
 
     The paths have no start-up. If `variances` is given, it receives `tau g`, as days by paths.
@@ -338,6 +314,7 @@ cdef void _run_mf2_paths "skmidas_run_mf2_paths"(void* paths, double* totals) no
     cdef double total[MF2_BLOCK]
     cdef double sums[MF2_BLOCK]
     cdef double z, V, weight = p.c.lambda1 / p.window
+    cdef Gjr gjr = Gjr(p.c.omega, p.c.alpha, p.c.gamma, p.c.beta)
     cdef double* oldest
     cdef Py_ssize_t day, i, count, at, start = 0
     while start < p.n_paths:
@@ -360,7 +337,7 @@ cdef void _run_mf2_paths "skmidas_run_mf2_paths"(void* paths, double* totals) no
                 total[i] += V - oldest[i]
                 oldest[i] = V
                 tau[i] = p.c.lambda0 + weight * fabs(total[i]) + p.c.lambda2 * tau[i]
-                g[i] = p.c.omega + g[i] * _gjr_growth(z, p.c.alpha, p.c.gamma, p.c.beta)
+                g[i] = gjr.omega + g[i] * _gjr_growth(z, &gjr)
         for i in range(count):
             totals[start + i] = sums[i]
         start += count
@@ -422,13 +399,11 @@ def adaptive_caviar_filter(
     """
     cdef Py_ssize_t t
     cdef double distance
-    result = np.empty(returns.shape[0] + 1)
-    cdef double[::1] q = result
-    q[0] = state
+    cdef double[::1] q = _new_path(returns.shape[0], state)
     with nogil:
         for t in range(returns.shape[0]):
             distance = smoothing * (returns[t] - state)
             # Past 40 the smoothed hit is lost in rounding.
             state -= step * ((0 if distance > 40 else 1 / (1 + exp(distance))) - quantile)
             q[t + 1] = state
-    return result, state
+    return np.asarray(q), state

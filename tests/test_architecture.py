@@ -7,7 +7,7 @@ import skmidas
 
 ROOT = Path(skmidas.__file__).parent
 # Private to users, and shared by every subpackage.
-SHARED = {"_data", "_optimize", "_utils"}
+SHARED = {"_data", "_optimize", "_recursions", "_utils"}
 # Each reach that remains, with its reason.
 ALLOWED = {}
 

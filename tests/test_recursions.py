@@ -12,6 +12,7 @@ from skmidas import _recursions as recursions
 
 N = 60
 WINDOW = 7
+GJR = {"omega": 0.1, "alpha": 0.05, "gamma": 0.1, "beta": 0.8}
 MF2 = {"omega": 0.08, "alpha": 0.03, "gamma": 0.1, "beta": 0.84}
 MF2 |= {"lambda0": 0.05, "lambda1": 0.3, "lambda2": 0.6}
 WEIGHTS = np.array([-0.1, -0.3])
@@ -48,11 +49,11 @@ FILTERS = {
         lambda h, e, tau, x: 0.94 * h + 0.06 * e**2,
     ),
     "gjr": (
-        lambda e, tau, x, state: recursions.gjr_filter(e, tau, x, 0.05, 0.1, 0.8, FLOOR, state)[:2],
+        lambda e, tau, x, state: recursions.gjr_filter(e, tau, x, GJR, FLOOR, state)[:2],
         lambda g, e, tau, x: max(gjr_step(g, e**2 / tau, e < 0) + x, FLOOR),
     ),
     "gjr from shocks": (
-        lambda z, tau, x, state: recursions.gjr_generate(z, x, 0.05, 0.1, 0.8, FLOOR, state),
+        lambda z, tau, x, state: recursions.gjr_generate(z, x, GJR, FLOOR, state),
         lambda g, z, tau, x: max(gjr_step(g, g * z**2, z < 0) + x, FLOOR),
     ),
     "egarch": (
@@ -108,7 +109,8 @@ def test_the_exponential_mean_equals_that_of_pandas():
 
 def test_gjr_reports_the_rows_that_it_raised_to_the_floor():
     drift = np.array([0.0, -0.9, -0.5, -2.0])
-    g, _, floored = recursions.gjr_filter(np.zeros(4), np.ones(4), drift, 0, 0, 0, 0.5, 1.0)
+    constant = GJR | {"omega": 1.0, "beta": 0.0}
+    g, _, floored = recursions.gjr_filter(np.zeros(4), np.ones(4), drift, constant, 0.5, 1.0)
     assert g.tolist() == [1, 1, 0.5, 0.5, 0.5]
     assert floored.tolist() == [2, 4]
 
@@ -162,14 +164,15 @@ def test_gjr_paths_equal_a_plain_loop():
     expected = [np.full(300, 2.0)]
     for z in SHOCKS[:-1]:
         expected.append(gjr_step(expected[-1], expected[-1] * z**2, z < 0))
-    arguments = SHOCKS, 0.1, 0.05, 0.1, 0.8, 2.0
+    arguments = SHOCKS, GJR, 2.0
     errors = np.sqrt(expected) * SHOCKS
     assert_allclose(recursions.gjr_paths(*arguments), [errors, expected], rtol=1e-12)
     assert_allclose(recursions.gjr_totals(*arguments), errors.sum(axis=0), atol=1e-12)
 
 
 def test_gjr_paths_take_an_integrated_model():
-    arguments = np.array([[2.0], [-1.0]]), 0.0, 0.25, 0.0, 0.75, 4.0
+    integrated = {"omega": 0.0, "alpha": 0.25, "gamma": 0.0, "beta": 0.75}
+    arguments = np.array([[2.0], [-1.0]]), integrated, 4.0
     assert_allclose(recursions.gjr_paths(*arguments)[1], [[4], [7]])
     assert_allclose(recursions.gjr_totals(*arguments), 4 - np.sqrt(7))
 

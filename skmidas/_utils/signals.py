@@ -10,7 +10,7 @@ LARGE_SHOCK = 4.0
 
 
 def running_mean(values: FloatArray, span: int, initial: float = 0.0) -> FloatArray:
-    """Give the exponential mean up to each row, in which the newest value weighs 1 / span."""
+    """Return the exponential mean up to each row, in which the newest value weighs 1 / span."""
     return exponential_mean(values, span, initial)[0][1:]
 
 
@@ -20,17 +20,17 @@ def day_before(values: FloatArray, initial: float) -> FloatArray:
 
 
 def soften(shocks: FloatArray) -> FloatArray:
-    """Leave ordinary returns, given in standard deviations, as they are, and damp large ones."""
+    """Damp large returns and leave ordinary ones alone. They are in standard deviations."""
     return LARGE_SHOCK * np.arcsinh(shocks / LARGE_SHOCK)
 
 
 def trends(shocks: FloatArray) -> dict[str, FloatArray]:
-    """Give the direction of recent returns, which are in standard deviations."""
+    """Return the direction of recent returns, which are in standard deviations."""
     return {f"trend{span}": running_mean(soften(shocks), span) for span in (2, 5, 20)}
 
 
 def trend_signals(shocks: FloatArray) -> dict[str, FloatArray]:
-    """Describe recent returns, given in standard deviations: their direction and their size."""
+    """Return the direction and size of recent returns, which are in standard deviations."""
     signed = trends(shocks)
     return {
         **signed,

@@ -157,7 +157,7 @@ class CaviarQuantile(BaseQuantileRegression):
         return np.append(self.first_quantile_, path)
 
     def _recursion(self, features: Features, scale: float = 1.0) -> Recursion:
-        """Set the recursion up for the rows after the first, with returns in units of `scale`."""
+        """Return the recursion for the rows after the first, with returns in units of `scale`."""
         returns = features.yesterday()
         if self.days_ > 1 and self.specification_ == "adaptive":
             # Its steps count hits, which are of the total that ended yesterday.
@@ -175,7 +175,7 @@ class CaviarQuantile(BaseQuantileRegression):
 
 
 def _first_quantile(returns: FloatArray, quantile: float) -> float:
-    """Give the order statistic of the first returns that is nearest to their quantile."""
+    """Return the order statistic of the first returns that is nearest to their quantile."""
     ordered = np.sort(returns[:_FIRST_DAYS])
     # The 1e-9 rounds a half up in the upper tail too, where 1 - quantile is not exact.
     rank = max(math.floor(len(ordered) * min(quantile, 1 - quantile) + 0.5 + 1e-9), 1)

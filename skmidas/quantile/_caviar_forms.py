@@ -30,11 +30,11 @@ class Recursion(ABC):
 
     @abstractmethod
     def path(self, params: FloatArray) -> FloatArray:
-        """Give each row's quantile."""
+        """Return each row's quantile."""
 
     @abstractmethod
     def gradients(self, params: FloatArray, path: FloatArray) -> FloatArray:
-        """Give the path's derivatives, parameters by rows."""
+        """Return the path's derivatives, parameters by rows."""
 
     @abstractmethod
     def fit(self, y: FloatArray) -> tuple[list[float], list[bool]]:

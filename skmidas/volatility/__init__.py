@@ -34,5 +34,5 @@ __all__ = [
 ]
 
 # A user's pickle may hold a public part, and names the module that the part was in at the time.
-for _old_module in ("_egarch", "_gjr_garch", "_long_run", "_part"):
+for _old_module in ("_egarch", "_gjr_garch", "_long_run", "_part", "_short_run"):
     sys.modules[f"{__name__}.{_old_module}"] = sys.modules[__name__]

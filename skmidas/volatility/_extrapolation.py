@@ -13,19 +13,19 @@ _MARGIN = math.log(2)
 
 
 def trusted_range(training_logs: FloatArray) -> tuple[float, float]:
-    """Give the lowest and highest log that a model may give undamped."""
+    """Return the range of logs within which a model's output is not damped."""
     return float(training_logs.min() - _MARGIN), float(training_logs.max() + _MARGIN)
 
 
 def damp(logs: FloatArray, trusted: tuple[float, float]) -> tuple[FloatArray, FloatArray]:
-    """Count an excess d past either edge as log(1 + d); give the result, and the signed excess."""
+    """Return the logs with any excess d beyond `trusted` cut to log(1 + d), and that excess."""
     inside = logs.clip(*trusted)
     excess = logs - inside
     return inside + np.sign(excess) * np.log1p(np.abs(excess)), excess
 
 
 def check_growth(forecasts: FloatArray, persistence: float, horizon: int) -> None:
-    """Say so if a model that does not revert to a mean has run away by this horizon."""
+    """Warn or raise if forecasts that revert to no mean have grown too far by this horizon."""
     cause = f"The fitted persistence is {persistence:.4f}, so the forecasts revert to no mean"
     remedy = "Use a shorter horizon, or fit on more rows."
     if not np.isfinite(forecasts).all():

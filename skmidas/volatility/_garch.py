@@ -1,12 +1,11 @@
 """GARCH-MIDAS and its double-asymmetric and -X forms."""
 
-from typing import Any
-
 from skmidas._utils.validation import check_option
 from skmidas.base import Features
 from skmidas.volatility._components.egarch import Egarch
 from skmidas.volatility._components.short_run import ShortRun
 from skmidas.volatility._gjr_estimator import BaseGjrEstimator
+from skmidas.volatility._multiplicative import Fixed
 
 
 class GarchMidasRegressor(BaseGjrEstimator):
@@ -115,7 +114,7 @@ class GarchMidasRegressor(BaseGjrEstimator):
         hump: bool = False,
         dist: str = "normal",
         mean: str = "zero",
-        fixed: Any = None,
+        fixed: Fixed = None,
         max_iter: int = 500,
         tol: float = 1e-11,
         short_run: str = "gjr",

@@ -1,9 +1,9 @@
 """What GARCH-MIDAS and the MEMs share: the options of the GJR short run, and its daily columns."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_option, listing, warn
@@ -24,12 +24,12 @@ class BaseGjrEstimator(BaseMultiplicative):
     """Base of the estimators with the arguments `asymmetric`, `exog` and `center_exog`."""
 
     asymmetric: bool
-    exog: Any
+    exog: str | list[str] | None
     center_exog: bool
 
     def _read_options(self, features: Features) -> None:
-        for flag in ("asymmetric", "center_exog"):
-            check_option(flag, getattr(self, flag), (True, False))
+        check_option("asymmetric", self.asymmetric, (True, False))
+        check_option("center_exog", self.center_exog, (True, False))
         super()._read_options(features)
         exog = tuple(features.resolve_columns("exog", self.exog))
         self.options_ |= {"asymmetric": bool(self.asymmetric), "exog": exog}
@@ -42,12 +42,15 @@ class BaseGjrEstimator(BaseMultiplicative):
 
     def estimate_pooled(self, samples: Sequence[tuple[Features, FloatArray]]) -> None:
         # A z means nothing without its own centre, which may have come with `fixed`.
-        given = getattr(self.fixed, "attrs", {}).get(_CENTERS, {}) if self.centered_ else {}
+        given = {}
+        if self.centered_ and isinstance(fixed := self.fixed, pd.Series):
+            given = {x: m for x, m in fixed.attrs.get(_CENTERS, {}).items() if f"z[{x}]" in fixed}
         self.floor_ = 0.0
         for name in self.options_["exog"]:
             lagged = [each.yesterday(name)[min(1, len(each) - 1) :] for each, _ in samples]
-            has_center = name in given and f"z[{name}]" in self.fixed
-            self.exog_means_[name] = given[name] if has_center else float(np.nanmean(pool(lagged)))
+            self.exog_means_[name] = (
+                given[name] if name in given else float(np.nanmean(pool(lagged)))
+            )
         super().estimate_pooled(samples)
 
     def _calibrate(self, samples: list[Sample]) -> None:
@@ -61,7 +64,7 @@ class BaseGjrEstimator(BaseMultiplicative):
     def filter_ahead_known(
         self, features: Features, rows: IntArray, horizons: range, known: Mapping[str, FloatArray]
     ) -> FloatArray:
-        """Do `filter_ahead`, given the known columns on the days from the second; NaN if not."""
+        """Return `filter_ahead`, using the `known` values from the second day on, unless NaN."""
         forecasts = self.filter_ahead(features, rows, horizons)
         if not (names := [name for name in self.exog_means_ if name in known]):
             return forecasts
@@ -78,7 +81,7 @@ class BaseGjrEstimator(BaseMultiplicative):
             )
         return forecasts
 
-    def _origins(self, features: Features, rows: Any = slice(None)) -> Origins:
+    def _origins(self, features: Features, rows: IntArray | slice = slice(None)) -> Origins:
         origins = super()._origins(features, rows)
         if origins.g.min() > self.floor_ or not isinstance(gjr := self.make_short_run(), Gjr):
             return origins

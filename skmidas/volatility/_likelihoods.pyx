@@ -6,15 +6,13 @@ includes one file for each model. The same recursions without derivatives are in
 
 import numpy as np
 
-from libc.math cimport fabs, isfinite
+from libc.math cimport INFINITY, M_PI, exp, fabs, isfinite, log, sinh, sqrt
 from libc.string cimport memset
 
 from skmidas._optimize.lanes cimport (
     LANES, all_between, each_lane, if_negative, lanes, lanes_exp, lanes_log, lanes_sqrt, splat
 )
-from skmidas._optimize.objective cimport Evaluation, Objective
-
-include "_kernels/pieces.pxi"
+from skmidas._optimize.objective cimport Arena, Evaluation, Free, Objective
 
 cdef extern from *:
     """
@@ -28,6 +26,9 @@ cdef extern from *:
 # Every point ends with (theta, shape1, shape2) for each MIDAS term.
 cpdef enum:
     MU, ALPHA, GAMMA, BETA, INV_NU, SKEW, LEVEL
+
+include "_kernels/densities.pxi"
+include "_kernels/midas.pxi"
 
 
 cdef struct Series:
@@ -49,14 +50,21 @@ cdef class Likelihood(Objective):
     cdef int read(self, Series* s, data, Py_ssize_t first_term) except -1:
         """Point `s` at the arrays of `data`. A point has its MIDAS terms from `first_term` on."""
         cdef const double[::1] current = data.current, shocks = data.shocks
-        cdef const Py_ssize_t[::1] periods = data.periods
-        lags, terms, basis = data.midas
-        s.n_rows, s.n_periods = current.shape[0], len(lags)
-        if not (periods.shape[0] == s.n_periods + 1
-                and periods[s.n_periods] == shocks.shape[0] == s.n_rows):
+        cdef const Py_ssize_t[::1] periods = data.periods, terms = data.midas[1]
+        cdef const double[:, ::1] lags = data.midas[0], basis = data.midas[2]
+        cdef Midas* m = &s.midas
+        s.n_rows, s.n_periods = current.shape[0], lags.shape[0]
+        m.first, m.n_terms, m.n_lags = first_term, terms.shape[0] - 1, lags.shape[1]
+        if not (
+            periods.shape[0] == s.n_periods + 1
+            and periods[s.n_periods] == shocks.shape[0] == s.n_rows
+            and m.n_terms >= 0
+            and basis.shape[0] == 2
+            and terms[m.n_terms] == basis.shape[1] == m.n_lags
+        ):
             raise ValueError("The arrays of a sample do not fit together.")
-        set_midas(&s.midas, first_term, lags, terms, basis)
-        s.n_params, s.dist = first_term + 3 * s.midas.n_terms, density_named(data.dist)
+        s.n_params, s.dist = first_term + 3 * m.n_terms, ("normal", "t", "skewt").index(data.dist)
+        m.terms, m.lags, m.basis[0], m.basis[1] = &terms[0], &lags[0, 0], &basis[0, 0], &basis[1, 0]
         s.current, s.shocks, s.periods = &current[0], &shocks[0], &periods[0]
         self.n_params, self.n_rows, self.has_expected_information = s.n_params, s.n_rows, True
         self.data = data

@@ -1,7 +1,6 @@
 """Multiplicative error models of a realized measure."""
 
 import math
-from typing import Any
 
 import numpy as np
 from sklearn.utils import Tags
@@ -12,6 +11,7 @@ from skmidas.base import Features
 from skmidas.volatility._components.part import Sample, pool
 from skmidas.volatility._components.specification import Specification
 from skmidas.volatility._gjr_estimator import BaseGjrEstimator
+from skmidas.volatility._multiplicative import Fixed
 
 
 class MemMidasRegressor(BaseGjrEstimator):
@@ -87,7 +87,7 @@ class MemMidasRegressor(BaseGjrEstimator):
         center_exog: bool = True,
         weights: str = "beta",
         hump: bool = False,
-        fixed: Any = None,
+        fixed: Fixed = None,
         max_iter: int = 500,
         tol: float = 1e-11,
     ) -> None:
@@ -110,7 +110,8 @@ class MemMidasRegressor(BaseGjrEstimator):
             check_returns_beside(self.realized_, features, "pass asymmetric=False")
 
     def _daily_columns(self, features: Features) -> list[str]:
-        return [self.realized_, *[features.return_name] * self.options_["asymmetric"]]
+        returns = [features.return_name] if self.options_["asymmetric"] else []
+        return [self.realized_, *returns]
 
     def _shocks(self, features: Features) -> FloatArray:
         root = np.sqrt(read_realized(features, self.realized_))
@@ -128,7 +129,8 @@ class MemMidasRegressor(BaseGjrEstimator):
     def describe(self) -> str:
         short_run = self.make_short_run()
         name = self.make_long_run().describe(short_run).replace(short_run.describe(), "MEM", 1)
-        return f"{name}; {'a' * self.options_['asymmetric']}symmetric, of {self.realized_}"
+        form = "asymmetric" if self.options_["asymmetric"] else "symmetric"
+        return f"{name}; {form}, of {self.realized_}"
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,7 +1,6 @@
 """MF2-GARCH: a GJR-GARCH around a long run that follows its recent forecast errors."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_int, check_option, warn
@@ -13,7 +12,7 @@ from skmidas.volatility._components.part import (
     pool,
 )
 from skmidas.volatility._components.short_run import ShortRun
-from skmidas.volatility._multiplicative import BaseMultiplicative
+from skmidas.volatility._multiplicative import BaseMultiplicative, Fixed
 
 _MAX_WINDOW = 100_000
 
@@ -95,7 +94,7 @@ class MF2GarchRegressor(BaseMultiplicative):
         asymmetric: bool = True,
         dist: str = "normal",
         mean: str = "zero",
-        fixed: Any = None,
+        fixed: Fixed = None,
     ) -> None:
         self.window = window
         self.burn_in = burn_in
@@ -121,13 +120,6 @@ class MF2GarchRegressor(BaseMultiplicative):
         return Mf2LongRun(self.options_["window"], self.burn_in_, self.mean_square_)
 
     def estimate_pooled(self, samples: Sequence[tuple[Features, FloatArray]]) -> None:
-        """Fit one set of parameters to several assets, by the sum of their likelihoods.
-
-        Parameters
-        ----------
-        samples : list of (Features, ndarray)
-            Each asset's rows past its warm-up, and its y, scaled to a comparable size.
-        """
         self.mean_square_ = float(self.proxy(pool([y for _, y in samples])).mean())
         longest = max(len(y) for _, y in samples)
         if self.burn_in is None and self.burn_in_ >= longest:

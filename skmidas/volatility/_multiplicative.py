@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -33,6 +33,7 @@ from skmidas.volatility._estimation.search import NestedSearch
 _ERRORS = {"normal": "normal", "t": "Student t", "skewt": "skewed t"}
 # A fit to a proxy keeps at most this many of its standardised returns.
 _MAX_RESIDUALS = 10_000
+Fixed: TypeAlias = Mapping[str, float] | pd.Series | None
 
 
 class BaseMultiplicative(BaseVolatility):
@@ -73,11 +74,11 @@ class BaseMultiplicative(BaseVolatility):
     ['alpha', 'beta', 'm', 'nu']
     """
 
-    K: Any = None
+    K: int | dict[str, int] | None = None
     double_asymmetric = hump = False
     weights, mean = "beta", "zero"
-    dist: Any = "normal"
-    fixed: Any = None
+    dist: str | type[Distribution] = "normal"
+    fixed: Fixed = None
     max_iter, tol = 500, 1e-11
     # Whether the shocks are the returns, so that the model defines their future.
     _has_returns = True
@@ -91,7 +92,7 @@ class BaseMultiplicative(BaseVolatility):
         hump: bool = False,
         dist: str | type[Distribution] = "normal",
         mean: str = "zero",
-        fixed: Any = None,
+        fixed: Fixed = None,
         max_iter: int = 500,
         tol: float = 1e-11,
     ) -> None:
@@ -107,10 +108,10 @@ class BaseMultiplicative(BaseVolatility):
 
     @abstractmethod
     def make_short_run(self) -> ShortRun:
-        """Give the short-run part; it is asked for only after `prepare`."""
+        """Return the short-run part. This is called only after `prepare`."""
 
     def make_long_run(self) -> LongRun:
-        """Give the long-run part; by default a level that the MIDAS variables move."""
+        """Return the long-run part; by default a level that the MIDAS variables move."""
         options = {name: self.options_[name] for name in ("weights", "hump", "double_asymmetric")}
         return LongRun(self.K_, **options)
 
@@ -133,8 +134,8 @@ class BaseMultiplicative(BaseVolatility):
         if not (isinstance(self.dist, type) and issubclass(self.dist, Distribution)):
             check_option("dist", self.dist, DISTRIBUTIONS)
         check_option("mean", self.mean, ("zero", "constant"))
-        for flag in ("double_asymmetric", "hump"):
-            check_option(flag, getattr(self, flag), (True, False))
+        check_option("double_asymmetric", self.double_asymmetric, (True, False))
+        check_option("hump", self.hump, (True, False))
         check_option("weights", self.weights, FLAT)
         check_int("max_iter", self.max_iter, 1, 2**31 - 2)
         check_float("tol", self.tol, 0)
@@ -160,7 +161,7 @@ class BaseMultiplicative(BaseVolatility):
         )
 
     def _daily_columns(self, features: Features) -> list[str]:
-        """Name the raw columns that the shocks are made of."""
+        """Return the names of the raw columns that the shocks are made from."""
         return [features.return_name]
 
     def _shocks(self, features: Features) -> FloatArray:
@@ -227,7 +228,7 @@ class BaseMultiplicative(BaseVolatility):
             )
 
     def _fixed_values(self, model: Specification, samples: list[Sample]) -> dict[str, float]:
-        """Give the parameters not to estimate: the user's, and those that the data cannot tell."""
+        """Return the values that the user fixed, and those of unidentified parameters."""
         fixed = model.check_fixed(self.fixed)
         found = model.long_run.unidentified(samples, fixed)
         return found | fixed | model.short_run.unidentified(samples, fixed)
@@ -236,7 +237,7 @@ class BaseMultiplicative(BaseVolatility):
         return loglik
 
     def _calibrate(self, samples: list[Sample]) -> None:
-        """Keep what, beside the parameters, ties the model to its training rows."""
+        """Store what forecasts need from the training rows, apart from the parameters."""
         model, params = self._model(), self._params()
         run = partial(model.filter, params)
         self.calibration_ = model.long_run.calibrate(params, samples, run)
@@ -291,8 +292,8 @@ class BaseMultiplicative(BaseVolatility):
         log_tau, log_g = np.concatenate(logs, axis=1)
         return float(log_tau.var() / (log_tau + log_g).var()) if np.ptp(log_tau) else 0.0
 
-    def _origins(self, features: Features, rows: Any = slice(None)) -> Origins:
-        """Filter all the rows, and check the result on some."""
+    def _origins(self, features: Features, rows: IntArray | slice = slice(None)) -> Origins:
+        """Filter all the rows, and return `rows` as the origins of forecasts."""
         model, params = self._model(), self._values()
         sample = self._read(model, features)
         with np.errstate(all="ignore"):
@@ -311,11 +312,11 @@ class BaseMultiplicative(BaseVolatility):
         return origins.tau * origins.g
 
     def filter_long_run(self, features: Features) -> FloatArray:
-        """Give each row's tau."""
+        """Return each row's tau."""
         return self._origins(features).tau
 
     def filter_ahead(self, features: Features, rows: IntArray, horizons: range) -> FloatArray:
-        """Give the parts' own forecasts, as rows by horizons."""
+        """Return the parts' own forecasts, as rows by horizons."""
         origins = self._origins(features, rows)
         if horizons[-1] == 1:
             return (origins.tau * origins.g)[rows, None]
@@ -329,23 +330,20 @@ class BaseMultiplicative(BaseVolatility):
             )
         return found
 
-    def _can_simulate(self) -> bool:
-        return self._has_returns
-
     def _fits_returns(self) -> bool:
         return self._has_returns and getattr(self, "target_", "returns") == "returns"
 
     def _can_resample(self) -> bool:
-        if not (self._fits_returns() and hasattr(self, "params_")):
-            return self._fits_returns()
-        return not self.make_short_run().measurement_logliks
+        # The short run can be made only after a fit.
+        has_second_series = hasattr(self, "params_") and self.make_short_run().measurement_logliks
+        return self._fits_returns() and not has_second_series
 
     @available_if(_fits_returns)
     def innovations(self) -> Distribution:
-        """Give the fitted distribution of the standardised returns."""
+        """Return the fitted distribution of the standardised returns."""
         return self._model().distribution(self.params_)
 
-    @available_if(_can_simulate)
+    @available_if(lambda self: self._has_returns)
     def simulate_paths(
         self, features: Features, rows: IntArray, shocks: FloatArray
     ) -> Iterator[tuple[FloatArray, FloatArray]]:
@@ -370,22 +368,10 @@ class BaseMultiplicative(BaseVolatility):
         paths = model.long_run.simulate(model.short_run, self._values(), origins, shocks)
         return ((errors + mu, variance) for errors, variance in paths)
 
-    @available_if(_can_simulate)
+    @available_if(lambda self: self._has_returns)
     def simulate_totals(
         self, features: Features, rows: IntArray, shocks: FloatArray
     ) -> Iterator[FloatArray]:
-        """Sum over their days the returns of `simulate_paths`, without storing the paths.
-
-        Parameters
-        ----------
-        features, rows, shocks
-            As in `simulate_paths`.
-
-        Yields
-        ------
-        ndarray of shape (n_paths,)
-            For each row.
-        """
         if not is_shortcut(self, "simulate_totals", "simulate_paths"):
             return super().simulate_totals(features, rows, shocks)
         model, origins = self._model(), self._origins(features, rows)
@@ -395,7 +381,9 @@ class BaseMultiplicative(BaseVolatility):
         return (total + drift for total in totals) if drift else totals
 
     @available_if(_can_resample)
-    def null_model(self, variables: Any, rebuilt: Mapping[str, Any]) -> NullModel:
+    def null_model(
+        self, variables: str | Sequence[str] | None, rebuilt: Mapping[str, Any]
+    ) -> NullModel:
         """Fit the model without some MIDAS variables, for `bootstrap_lr_test`.
 
         Parameters
@@ -428,7 +416,7 @@ class BaseMultiplicative(BaseVolatility):
 
     def statistics(self) -> dict[str, Any]:
         statistics = {"Log-likelihood": self.loglik_, "AIC": self.aic_, "BIC": self.bic_}
-        if hasattr(self, "joint_loglik_"):
+        if self.make_short_run().measurement_logliks:
             statistics["Joint log-likelihood"] = self.joint_loglik_
         if (persistence := self.make_short_run().persistence(self._values())) is not None:
             statistics["Persistence"] = persistence
@@ -438,7 +426,7 @@ class BaseMultiplicative(BaseVolatility):
 
 
 def _measure_returns(returns: FloatArray, variances: FloatArray) -> dict[str, Any]:
-    """Describe the returns beside a fitted proxy, whose mean is not that of their squares."""
+    """Return the standardised returns and their moments, after a fit to a variance proxy."""
     if not len(returns):
         returns, variances = np.zeros(1), np.ones(1)
     z = returns / np.sqrt(variances)

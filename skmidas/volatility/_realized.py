@@ -1,7 +1,5 @@
 """Realized GARCH, with or without MIDAS terms."""
 
-from typing import Any
-
 import numpy as np
 
 from skmidas._data.measures import check_returns_beside
@@ -10,7 +8,7 @@ from skmidas._utils.validation import check_names
 from skmidas.base import Features
 from skmidas.exceptions import TargetMismatchError
 from skmidas.volatility._components.realized import Realized
-from skmidas.volatility._multiplicative import BaseMultiplicative
+from skmidas.volatility._multiplicative import BaseMultiplicative, Fixed
 
 
 class RealizedGarchRegressor(BaseMultiplicative):
@@ -86,7 +84,7 @@ class RealizedGarchRegressor(BaseMultiplicative):
         hump: bool = False,
         dist: str = "normal",
         mean: str = "zero",
-        fixed: Any = None,
+        fixed: Fixed = None,
     ) -> None:
         self.K = K
         self.realized = realized
@@ -97,7 +95,7 @@ class RealizedGarchRegressor(BaseMultiplicative):
         self.fixed = fixed
 
     def make_short_run(self) -> Realized:
-        """Give the short run that reads the measure."""
+        """Return the short run that reads the measure."""
         return Realized(self.realized_)
 
     def prepare(self, features: Features, y: FloatArray) -> None:

@@ -1,7 +1,6 @@
 """The RiskMetrics moving average."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -87,28 +86,27 @@ class RiskMetricsRegressor(BaseVolatility):
         return np.tile(self.filter(features)[rows, None], len(horizons))
 
     def innovations(self) -> Normal:
-        """Give the normal, which RiskMetrics assumes."""
+        """Return the normal distribution, which RiskMetrics assumes."""
         return Normal()
 
     def simulate_paths(
         self, features: Features, rows: IntArray, shocks: FloatArray
     ) -> Iterator[tuple[FloatArray, FloatArray]]:
         """Yield, from each of some rows on, the returns and their variances: days by paths."""
-        return self._simulate(gjr_paths, features, rows, shocks)
+        shocks = np.ascontiguousarray(shocks, dtype=float)
+        return (gjr_paths(shocks, self._as_gjr(), h) for h in self.filter(features)[rows])
 
     def simulate_totals(
         self, features: Features, rows: IntArray, shocks: FloatArray
     ) -> Iterator[FloatArray]:
         if not is_shortcut(self, "simulate_totals", "simulate_paths"):
             return super().simulate_totals(features, rows, shocks)
-        return self._simulate(gjr_totals, features, rows, shocks)
+        shocks = np.ascontiguousarray(shocks, dtype=float)
+        return (gjr_totals(shocks, self._as_gjr(), h) for h in self.filter(features)[rows])
 
-    def _simulate(
-        self, run: Callable[..., Any], features: Features, rows: IntArray, shocks: FloatArray
-    ) -> Iterator[Any]:
-        decay, shocks = self.held_["decay"], np.ascontiguousarray(shocks, dtype=float)
-        for first in self.filter(features)[rows]:
-            yield run(shocks, omega=0.0, alpha=1 - decay, gamma=0.0, beta=decay, state=first)
+    def _as_gjr(self) -> dict[str, float]:
+        decay = self.held_["decay"]
+        return {"omega": 0.0, "alpha": 1 - decay, "gamma": 0.0, "beta": decay}
 
     def describe(self) -> str:
         return "RiskMetrics"

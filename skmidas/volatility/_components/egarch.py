@@ -14,9 +14,11 @@ from skmidas.exceptions import ForecastWarning
 from skmidas.volatility._components.log_linear import LogLinear
 from skmidas.volatility._components.part import (
     MAX_PERSISTENCE,
+    Bounds,
     KernelData,
     Parameter,
     Params,
+    Run,
     Sample,
     is_shortcut,
 )
@@ -81,12 +83,12 @@ class Egarch(LogLinear):
     def starts(self, fixed: Params) -> list[dict[str, float]]:
         return [dict(zip(("alpha", "gamma", "beta", "m"), s, strict=True)) for s in _STARTS]
 
-    def retreat(self, params: Params, samples: Sequence[Sample], run: Any) -> dict[str, Any]:
-        """Rule out a negative alpha if it leads to a filter that is not invertible."""
+    def retreat(self, params: Params, samples: Sequence[Sample], run: Run) -> Bounds:
+        """Return a lower bound of 0 for alpha if a negative one makes the filter not invertible."""
         is_sound = params["alpha"] >= 0 or self._is_invertible(params, samples, run)
         return {} if is_sound else {"alpha": (0.0, math.inf)}
 
-    def calibrate(self, params: Params, samples: Sequence[Sample], run: Any) -> dict[str, Any]:
+    def calibrate(self, params: Params, samples: Sequence[Sample], run: Run) -> dict[str, Any]:
         if not self._is_invertible(params, samples, run):
             warn(
                 f"With alpha={params['alpha']:.3g} this EGARCH never forgets its first row, so its "
@@ -121,8 +123,8 @@ class Egarch(LogLinear):
         log_g, _ = linear_filter(news, 1.0, self.persistence(params), 0.0)
         return np.sqrt(tau * np.exp(log_g)) * innovations
 
-    def _is_invertible(self, params: Params, samples: Sequence[Sample], run: Any) -> bool:
-        """Tell whether an error in log g shrinks over the rows (Wintenberger, 2013)."""
+    def _is_invertible(self, params: Params, samples: Sequence[Sample], run: Run) -> bool:
+        """Return True if an error in log g shrinks over the rows (Wintenberger, 2013)."""
         growth = 0.0
         for sample in samples:
             z = sample.errors(params)[1:] / np.sqrt(np.multiply(*run(sample))[:-1])

@@ -1,7 +1,6 @@
 """The GJR-GARCH short run."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,7 @@ from skmidas.volatility._components.part import (
     pool,
     varies,
 )
-from skmidas.volatility._components.short_run import ShortRun
+from skmidas.volatility._components.short_run import ShortRun, Values
 from skmidas.volatility._extrapolation import check_growth
 from skmidas.volatility._likelihoods import GjrLikelihood
 
@@ -97,7 +96,9 @@ class Gjr(ShortRun):
     def parameters(self) -> dict[str, Parameter]:
         cap = MAX_PERSISTENCE
         found = {
-            "alpha": Parameter(0.0, cap * (1 + self.asymmetric), 0.1, difference=_DIFFERENCE),
+            "alpha": Parameter(
+                0.0, 2 * cap if self.asymmetric else cap, 0.1, difference=_DIFFERENCE
+            ),
             "gamma": Parameter(-2 * cap, 2 * cap, 0.15, difference=_DIFFERENCE),
             "beta": Parameter(0.0, cap, 0.15, difference=_DIFFERENCE),
         }
@@ -117,7 +118,7 @@ class Gjr(ShortRun):
         return params["alpha"] + params["beta"] + params.get("gamma", 0.0) * 0.5
 
     def _least_persistent(self, fixed: Params) -> dict[str, float]:
-        """Give the alpha, gamma and beta of the lowest persistence that the fixed ones allow."""
+        """Return the alpha, gamma and beta of the lowest persistence that the fixed ones allow."""
         alpha = fixed.get("alpha", max(0.0, -fixed.get("gamma", 0.0)))
         gamma = fixed.get("gamma", -alpha if self.asymmetric else 0.0)
         return {"alpha": alpha, "gamma": gamma, "beta": fixed.get("beta", 0.0)}
@@ -131,7 +132,7 @@ class Gjr(ShortRun):
             )
 
     def starts(self, fixed: Params) -> list[dict[str, float]]:
-        """List short runs from brief to nearly permanent, as far as fixed values allow."""
+        """Return starts from low to nearly full persistence, as far as the fixed values allow."""
         starts = [{"alpha": a, "gamma": g, "beta": b, "m": m} for a, g, b, m in _STARTS]
         if self.asymmetric and not fixed:
             return starts
@@ -153,7 +154,7 @@ class Gjr(ShortRun):
     ) -> dict[str, Parameter]:
         found = self.parameters()
         for name, values in self._training_exog(samples):
-            unit = 1 / ((len(values) and np.abs(values).mean()) or 1.0)
+            unit = 1 / np.abs(values).mean() if values.any() else 1.0
             found[name] = found[name]._replace(unit=unit, per_level=name not in fixed)
         return found
 
@@ -169,7 +170,7 @@ class Gjr(ShortRun):
         return found
 
     def _training_exog(self, samples: Sequence[Sample]) -> list[tuple[str, FloatArray]]:
-        """Pair the name of each z with the values that it multiplies."""
+        """Return the name of each z, with the training values that it multiplies."""
         return [
             (f"z[{name}]", pool([sample.exog[1:, j] for sample in samples]))
             for j, name in enumerate(self.columns)
@@ -182,16 +183,12 @@ class Gjr(ShortRun):
     def read(self, features: Features) -> FloatArray:
         exog = np.zeros((len(features), len(self.exog)))
         for j, (name, mean) in enumerate(self.exog.items()):
-            exog[:, j] = features.yesterday(name) - self.centered * mean
+            values = features.yesterday(name)
+            exog[:, j] = values - mean if self.centered else values
             if not self.centered:
                 remedy = "Only with center_exog=True may it be."
-                check_not_negative(
-                    features.yesterday(name),
-                    f"exog {name!r}",
-                    features,
-                    remedy,
-                    lag=int(name not in features.known),
-                )
+                lag = 0 if name in features.known else 1
+                check_not_negative(values, f"exog {name!r}", features, remedy, lag=lag)
         return exog
 
     def likelihood(self, data: KernelData) -> Objective | None:
@@ -204,7 +201,7 @@ class Gjr(ShortRun):
         per_level = np.array([z.per_level for z in zs], dtype=np.uint8)
         return GjrLikelihood(data, exog, per_level)
 
-    def step(self, params: Params, g: Any, shock: Any) -> Any:
+    def step(self, params: Params, g: Values, shock: Values) -> Values:
         alpha, gamma, beta = _coefficients(params)
         return self._intercept(params) + (alpha + gamma * (shock < 0)) * shock**2 + beta * g
 
@@ -214,14 +211,16 @@ class Gjr(ShortRun):
     def filter_with_floor(
         self, params: Params, sample: Sample, tau: FloatArray
     ) -> tuple[FloatArray, IntArray]:
-        """Give g, and the rows where it was raised to the floor."""
+        """Return g, and the rows where it was raised to the floor."""
         errors, drift = sample.errors(params)[1:], self._drift(params, sample.exog[1:])
         if not any(
             is_shortcut(self, name, *_RECURSION) for name in ("filter", "filter_with_floor")
         ):
             shocks = errors / np.sqrt(tau[:-1])
             return self._loop_over_step(params, drift, lambda t, _: shocks[t])
-        g, _, floored = gjr_filter(errors, tau[:-1], drift, *_coefficients(params), self.floor, 1.0)
+        g, _, floored = gjr_filter(
+            errors, tau[:-1], drift, _filter_coefficients(params), self.floor, 1.0
+        )
         return g, floored
 
     def generate(
@@ -229,7 +228,9 @@ class Gjr(ShortRun):
     ) -> FloatArray:
         drift = self._drift(params, exog[1:])
         if is_shortcut(self, "generate", *_RECURSION):
-            g, _ = gjr_generate(innovations[:-1], drift, *_coefficients(params), self.floor, 1.0)
+            g, _ = gjr_generate(
+                innovations[:-1], drift, _filter_coefficients(params), self.floor, 1.0
+            )
         else:
             g, _ = self._loop_over_step(params, drift, lambda t, g: np.sqrt(g) * innovations[t])
         return np.sqrt(tau * g) * innovations
@@ -250,7 +251,7 @@ class Gjr(ShortRun):
     def forecast(
         self, params: Params, g: FloatArray, steps: IntArray, distribution: Distribution
     ) -> FloatArray:
-        """Step the mean of g by ``g <- intercept + psi g``."""
+        """Compute the mean of g day by day, as ``g <- intercept + psi g``."""
         if not is_shortcut(self, "forecast", "step"):
             return super().forecast(params, g, steps, distribution)
         alpha, gamma, beta = _coefficients(params)
@@ -270,17 +271,18 @@ class Gjr(ShortRun):
     ) -> tuple[FloatArray, FloatArray]:
         if not is_shortcut(self, "simulate", "step"):
             return super().simulate(params, g, shocks)
-        return gjr_paths(shocks, *self.future_coefficients(params), g)
+        return gjr_paths(shocks, name_coefficients(*self.future_coefficients(params)), g)
 
     def simulate_totals(
         self, params: Params, g: FloatArray, shocks: FloatArray
     ) -> Iterator[FloatArray]:
         if not is_shortcut(self, "simulate_totals", "simulate", "step"):
             return super().simulate_totals(params, g, shocks)
-        return (gjr_totals(shocks, *self.future_coefficients(params), first) for first in g)
+        c = name_coefficients(*self.future_coefficients(params))
+        return (gjr_totals(shocks, c, first) for first in g)
 
     def future_coefficients(self, params: Params) -> tuple[float, float, float, float]:
-        """Give the omega, alpha, gamma and beta with which paths have the mean of `forecast`."""
+        """Return the omega, alpha, gamma and beta that give paths the mean of `forecast`."""
         alpha, gamma, beta = _coefficients(params)
         if "residuals_" in params:
             square, downside = params["residual_moments_"]
@@ -290,14 +292,14 @@ class Gjr(ShortRun):
         return self._intercept(params), alpha, gamma, beta
 
     def _intercept(self, params: Params) -> float:
-        """Give g's constant, with exog at its training mean."""
+        """Return g's constant, with exog at its training mean."""
         return 1 - self.persistence(params) + self._mean_drift(params)
 
     def _mean_drift(self, params: Params) -> float:
         return 0.0 if self.centered else sum(params[f"z[{x}]"] * m for x, m in self.exog.items())
 
     def _drift(self, params: Params, exog: FloatArray) -> FloatArray:
-        """Give what the daily variables add to each row's g."""
+        """Return what the daily variables add to each row's g."""
         terms = (exog[..., j] * params[f"z[{name}]"] for j, name in enumerate(self.columns))
         return sum(terms, np.zeros(exog.shape[:-1]))
 
@@ -306,8 +308,18 @@ def _coefficients(params: Params) -> tuple[float, float, float]:
     return params["alpha"], params.get("gamma", 0.0), params["beta"]
 
 
+def name_coefficients(omega: float, alpha: float, gamma: float, beta: float) -> dict[str, float]:
+    """Return the coefficients in the form that the compiled recursions take."""
+    return {"omega": omega, "alpha": alpha, "gamma": gamma, "beta": beta}
+
+
+def _filter_coefficients(params: Params) -> dict[str, float]:
+    alpha, gamma, beta = _coefficients(params)
+    return name_coefficients(1 - alpha - beta - gamma / 2, alpha, gamma, beta)
+
+
 def _news_share(params: Params) -> float:
-    """Give what returns add to the persistence where h is a proxy's mean, not their square's."""
+    """Return the part of the persistence that comes from the returns, after a fit to a proxy."""
     (alpha, gamma, beta), (square, downside) = _coefficients(params), params["error_shares_"]
     # The estimate keeps the bound of the fit's own persistence, so that g has a mean.
     return min(alpha * square + gamma * downside, MAX_PERSISTENCE - beta)

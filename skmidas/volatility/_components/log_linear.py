@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
 
 import numpy as np
 from scipy.special import roots_legendre
@@ -13,7 +12,7 @@ from skmidas._recursions import linear_paths
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas.distributions import Distribution
 from skmidas.volatility._components.part import Params, is_shortcut
-from skmidas.volatility._components.short_run import ShortRun
+from skmidas.volatility._components.short_run import ShortRun, Values
 
 _legendre = cache(roots_legendre)
 
@@ -32,23 +31,23 @@ class LogLinear(ShortRun):
 
     @abstractmethod
     def news(self, params: Params, z: FloatArray) -> FloatArray:
-        """Give what a standardised error adds to the next log g."""
+        """Return what a standardised error adds to the next log g."""
 
     def noise(self, params: Params) -> float:
-        """Give the factor of the second noise."""
+        """Return the factor of the second noise."""
         return 0.0
 
     def capped(self, z: FloatArray) -> FloatArray:
-        """Give z as it moves g in days to come."""
+        """Return z, clipped as it is in forecasts and simulations."""
         return np.clip(z, -self.largest_z, self.largest_z)
 
-    def step(self, params: Params, g: Any, shock: Any) -> Any:
+    def step(self, params: Params, g: Values, shock: Values) -> Values:
         return np.exp(self.news(params, shock / np.sqrt(g))) * g ** self.persistence(params)
 
     def forecast(
         self, params: Params, g: FloatArray, steps: IntArray, distribution: Distribution
     ) -> FloatArray:
-        """Give ``g**(p**s)`` times the product of ``E[exp(p**i (news + noise u))]`` over i < s."""
+        """Return ``g**(p**s)`` times the product of ``E[exp(p**i (news + noise u))]``, i < s."""
         if not is_shortcut(self, "forecast", "step"):
             return super().forecast(params, g, steps, distribution)
         z, weights = _quadrature(params, distribution)
@@ -71,7 +70,7 @@ class LogLinear(ShortRun):
     def simulate_totals(
         self, params: Params, g: FloatArray, shocks: FloatArray
     ) -> Iterator[FloatArray]:
-        """Use that a day's error is that of a path from g = 1, times a power of the first g."""
+        """Scale one set of paths from g = 1: each day's error grows with a power of the first g."""
         if not is_shortcut(self, "simulate_totals", "simulate", "step"):
             return super().simulate_totals(params, g, shocks)
         errors, _ = self.simulate(params, 1.0, shocks)
@@ -80,7 +79,7 @@ class LogLinear(ShortRun):
 
 
 def _quadrature(params: Params, distribution: Distribution) -> tuple[FloatArray, FloatArray]:
-    """Give values of z, and weights with which their sum is a mean over days to come."""
+    """Return values of z, and the weights that turn a sum over them into an expectation."""
     if "residuals_" in params:
         z = params["residuals_"]
         return z, np.full(len(z), 1 / len(z))

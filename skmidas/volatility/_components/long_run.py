@@ -20,6 +20,7 @@ from skmidas.volatility._components.part import (
     Parameter,
     Params,
     Part,
+    Run,
     Sample,
     is_shortcut,
     pool,
@@ -37,11 +38,11 @@ class Term(NamedTuple):
     side: str  # "", "_pos" or "_neg"
 
     def name(self, parameter: str) -> str:
-        """Name the term's theta, w1 or w2."""
+        """Return the name of the term's theta, w1 or w2."""
         return f"{parameter}{self.side}[{self.variable}]"
 
     def part(self, lags: FloatArray) -> FloatArray:
-        """Keep the part of the lags that the term reads."""
+        """Return the part of the lags that the term reads."""
         if not self.side:
             return lags
         return np.maximum(lags, 0) if self.side == "_pos" else np.minimum(lags, 0)
@@ -117,7 +118,7 @@ class LongRun(Part):
     def coordinates(
         self, samples: Sequence[Sample], scale: float, fixed: Params
     ) -> dict[str, Parameter]:
-        """Standardise each variable over all samples; a term has three coordinates in a row."""
+        """Return three coordinates for each term, with its variable standardised over samples."""
         found = {"m": Parameter(step=1.0, offset=2 * math.log(scale))}
         lags = {variable: pool([s.lags[variable] for s in samples]) for variable in self.K}
         spreads = {x: math.sqrt(mean((each - mean(each)) ** 2)) or 1.0 for x, each in lags.items()}
@@ -137,7 +138,7 @@ class LongRun(Part):
     def standardise(
         self, sample: Sample, coordinates: Mapping[str, Parameter]
     ) -> tuple[FloatArray, IntArray, FloatArray]:
-        """Give a kernel the lags, each term's first column of them, and the weights' basis."""
+        """Return the standardised lags, each term's first column, and the weights' basis."""
         offsets = [0, *accumulate(term.K for term in self.search_terms)]
         lags, basis = np.empty((len(sample.periods) - 1, offsets[-1])), np.empty((2, offsets[-1]))
         for term, first in zip(self.search_terms, offsets, strict=False):
@@ -165,7 +166,7 @@ class LongRun(Part):
         return found
 
     def effects(self, params: Params, sample: Sample) -> dict[str, FloatArray]:
-        """Give what each variable adds to each period's log tau."""
+        """Return what each variable adds to each period's log tau."""
         effects: dict[str, FloatArray] = {
             variable: np.zeros(len(sample.periods) - 1) for variable in self.K
         }
@@ -179,14 +180,14 @@ class LongRun(Part):
         return effects
 
     def log_tau(self, params: Params, sample: Sample) -> FloatArray:
-        """Give each period's log tau, undamped."""
+        """Return each period's log tau, undamped."""
         level = np.full(len(sample.periods) - 1, params["m"])
         return sum(self.effects(params, sample).values(), level)
 
     def filter(
         self, short_run: ShortRun, params: Params, sample: Sample
     ) -> tuple[FloatArray, FloatArray]:
-        """Give each row's tau, damped outside the trusted range, and its g."""
+        """Return each row's tau, damped outside the trusted range, and its g."""
         trusted = params.get("log_tau_range_", (-math.inf, math.inf))
         log_tau, _ = damp(self.log_tau(params, sample), trusted)
         with np.errstate(over="ignore"):
@@ -194,14 +195,14 @@ class LongRun(Part):
         return tau, short_run.filter(params, sample, tau)
 
     def likelihood(self, short_run: ShortRun, data: KernelData) -> Objective | None:
-        """Give a compiled likelihood of both parts, or None; its burn-in rows are 0."""
+        """Return a compiled likelihood of both parts, or None; its burn-in rows are 0."""
         hooks = ("filter", "step", "measurement_logliks")
         if self.burn_in or not is_shortcut(short_run, "likelihood", *hooks):
             return None
         return short_run.likelihood(data)
 
-    def calibrate(self, params: Params, samples: Sequence[Sample], run: Any) -> dict[str, Any]:
-        """Keep the training range of log tau, and of each variable's effect on it."""
+    def calibrate(self, params: Params, samples: Sequence[Sample], run: Run) -> dict[str, Any]:
+        """Return the training range of log tau, and of each variable's effect on it."""
         if not self.reads_midas:
             return {}
         found = [self.effects(params, sample) for sample in samples]
@@ -212,7 +213,7 @@ class LongRun(Part):
         }
 
     def warn_if_damped(self, params: Params, origins: Origins, features: Features) -> None:
-        """Name the first of the rows whose tau was damped, and the variable most to blame."""
+        """Warn if tau was damped, naming the first such row and the variable that caused it."""
         sample, rows = origins.sample, origins.rows
         if not self.K:
             return
@@ -246,7 +247,7 @@ class LongRun(Part):
         steps: IntArray,
         distribution: Distribution,
     ) -> FloatArray:
-        """Give the mean variance some numbers of days after each origin, as origins by steps."""
+        """Return the mean variance some numbers of days after each origin, as origins by steps."""
         _, tau, g, rows = origins
         with np.errstate(over="ignore"):
             return tau[rows, None] * short_run.forecast(params, g[rows], steps, distribution)
@@ -276,15 +277,15 @@ class LongRun(Part):
             yield root * total
 
     def describe(self, short_run: ShortRun) -> str:
-        """Name in words the model that has both parts."""
-        name = short_run.describe() + "-MIDAS" * bool(self.K)
+        """Return the name of the model that has both parts."""
+        name = short_run.describe() + ("-MIDAS" if self.K else "")
+        if short_run.columns and any(p.optional for p in short_run.parameters().values()):
+            name += "-X"
         if self.K:
-            name = "Double-asymmetric " * self.double_asymmetric + name
-        exog = [p for p in short_run.parameters().values() if p.optional] and short_run.columns
-        name += "-X" * bool(exog)
-        if self.K:
+            prefix = "Double-asymmetric " if self.double_asymmetric else ""
             variables = ", ".join(f"{variable} (K={K})" for variable, K in self.K.items())
-            name += f" on {variables}; {'hump-shaped ' * self.hump}{self.weights.title()} weights"
+            shape = "hump-shaped " if self.hump else ""
+            name = f"{prefix}{name} on {variables}; {shape}{self.weights.title()} weights"
         return name + (f"; daily {', '.join(short_run.columns)}" if short_run.columns else "")
 
 
@@ -295,6 +296,6 @@ def find_periods(features: Features, K: Mapping[str, int]) -> IntArray:
 
 
 def split_periods(periods: IntArray, cuts: IntArray) -> tuple[IntArray, IntArray]:
-    """Start new periods on the rows `cuts`; give all periods, and the old one that holds each."""
+    """Split the periods at the rows `cuts`. Return the new ones, and the old one of each."""
     finer = np.union1d(periods, cuts)
     return finer, np.searchsorted(periods, finer[:-1], side="right") - 1

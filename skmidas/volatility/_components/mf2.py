@@ -13,7 +13,7 @@ from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import warn
 from skmidas.distributions import Distribution
 from skmidas.exceptions import IdentificationWarning
-from skmidas.volatility._components.gjr import Gjr
+from skmidas.volatility._components.gjr import Gjr, name_coefficients
 from skmidas.volatility._components.long_run import LongRun, Origins
 from skmidas.volatility._components.part import (
     MAX_PERSISTENCE,
@@ -21,6 +21,7 @@ from skmidas.volatility._components.part import (
     KernelData,
     Parameter,
     Params,
+    Run,
     Sample,
     is_shortcut,
     pool,
@@ -69,7 +70,7 @@ class Mf2LongRun(LongRun):
         return {"lambda1 + lambda2": ({"lambda1": 1.0, "lambda2": 1.0}, MAX_PERSISTENCE)}
 
     def starts(self, fixed: Params) -> list[dict[str, float]]:
-        """List long runs whose mean is the sample's, as far as fixed values allow."""
+        """Return starts whose mean tau is the sample's, as far as the fixed values allow."""
         starts = []
         for news, memory in _STARTS:
             news = fixed.get("lambda1", min(news, MAX_PERSISTENCE - fixed.get("lambda2", 0.0)))
@@ -105,8 +106,8 @@ class Mf2LongRun(LongRun):
         tau, g, _ = mf2_filter(sample.errors(params)[1:], c, start)
         return tau, g
 
-    def calibrate(self, params: Params, samples: Sequence[Sample], run: Any) -> dict[str, Any]:
-        """Measure the standardised returns' kurtosis, and the negative ones' share of it."""
+    def calibrate(self, params: Params, samples: Sequence[Sample], run: Run) -> dict[str, Any]:
+        """Compute the kurtosis of the standardised returns, and the share of the negative ones."""
         mu = params.get("mu", 0.0)
         z = pool(
             [((s.observed - mu) / np.sqrt(np.multiply(*run(s))))[self.burn_in :] for s in samples]
@@ -116,7 +117,7 @@ class Mf2LongRun(LongRun):
         return {"kappa_": float(np.square(squares - 1).mean() + 1), "kappa_share_": float(downside)}
 
     def _observed(self, params: Params, origins: Origins) -> FloatArray:
-        """Give V, after a window of padding: row t's window starts at position t.
+        """Return V, after a window of padding: row t's window starts at position t.
 
         The zeros of the start-up would pull every later day down, so the level stands for them.
         """
@@ -140,8 +141,8 @@ class Mf2LongRun(LongRun):
         omega, lambda0, weight, lambda2 = c["omega"], c["lambda0"], c["lambda1"] / M, c["lambda2"]
         square, phi, psi = _moments(c, params, distribution)
         V, G, T = self._observed(params, origins), origins.g[rows], origins.tau[rows]
-        A: Any = sum((V[rows + j] for j in range(M)), np.zeros(len(rows)))
-        H, B, future = G * T, G * A, deque[tuple[Any, Any]]()
+        A = sum((V[rows + j] for j in range(M)), np.zeros(len(rows)))
+        H, B, future = G * T, G * A, deque[tuple[np.ndarray, np.ndarray]]()
         found, columns = np.empty((len(rows), len(steps))), {s: j for j, s in enumerate(steps)}
         with np.errstate(over="ignore", invalid="ignore"):
             powers = phi ** np.arange(M)
@@ -164,7 +165,7 @@ class Mf2LongRun(LongRun):
                 T = lambda0 + weight * A + lambda2 * T
 
             def excess(rate: float) -> float:
-                """Give, less one, the paper's Gamma for an H that is discounted at this rate."""
+                """Return the paper's Gamma minus 1, when H is discounted at this rate."""
                 echo = weight * psi * ((phi / rate) ** np.arange(M)).sum()
                 return (lambda2 * phi + echo) / rate - 1
 
@@ -197,7 +198,7 @@ class Mf2LongRun(LongRun):
 
 
 def _coefficients(short_run: ShortRun, params: Params) -> dict[str, float]:
-    """Give the coefficients of days to come: those of the fit, unless it was to a proxy."""
+    """Return the coefficients for forecasts, which are adjusted after a fit to a proxy."""
     if not (
         isinstance(short_run, Gjr)
         and not short_run.exog
@@ -207,8 +208,7 @@ def _coefficients(short_run: ShortRun, params: Params) -> dict[str, float]:
             "The long run of MF2-GARCH steps the plain GJR recursion itself, so it would ignore "
             f"that of {type(short_run).__name__}. Override make_long_run too."
         )
-    names = ("omega", "alpha", "gamma", "beta")
-    c = dict(zip(names, short_run.future_coefficients(params), strict=True))
+    c = name_coefficients(*short_run.future_coefficients(params))
     c |= {name: params[name] for name in _LAMBDAS}
     if "residuals_" in params and (square := params["residual_moments_"][0]):
         # V has the mean `square * tau`, and tau must keep a mean too.
@@ -219,7 +219,7 @@ def _coefficients(short_run: ShortRun, params: Params) -> dict[str, float]:
 def _moments(
     c: dict[str, float], params: Params, distribution: Distribution
 ) -> tuple[float, float, float]:
-    """Give the means of ``z**2``, of ``a = beta + (alpha + gamma [z < 0]) z**2``, and of both."""
+    """Return the means of ``z**2``, of ``a = beta + (alpha + gamma [z < 0]) z**2``, and of both."""
     if "residuals_" in params:
         z, (square, downside) = params["residuals_"], params["residual_moments_"]
         kappa, tail = np.mean(z**4), np.mean(np.minimum(z, 0) ** 4)

@@ -1,7 +1,7 @@
 """What the parts of a multiplicative model declare, and the data that they read."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +14,9 @@ MAX_PERSISTENCE = 0.9999
 # The parameters by name. After a fit they include what the parts' `calibrate` gave.
 Params = Mapping[str, Any]
 Constraints = dict[str, tuple[dict[str, float], float]]
+Bounds = dict[str, tuple[float, float]]
+# The model's filter at fixed parameters, which returns a sample's tau and g.
+Run = Callable[["Sample"], tuple[FloatArray, FloatArray]]
 
 
 class Parameter(NamedTuple):
@@ -58,12 +61,12 @@ class Parameter(NamedTuple):
     difference: float = 1e-5
 
     def to_coordinate(self, value: float) -> float:
-        """Give x, leaving out what other parameters add."""
+        """Return the coordinate x of a value, without the shifts by other parameters."""
         x = (value - self.offset) / self.unit
         return x if self.link == "linear" else math.asinh(x) if self.link == "sinh" else 1 / x
 
     def to_value(self, x: float) -> float:
-        """Undo `to_coordinate`."""
+        """Return the value at the coordinate x."""
         x = x if self.link == "linear" else np.sinh(x) if self.link == "sinh" else 1 / x
         return self.offset + self.unit * x
 
@@ -101,7 +104,7 @@ class Sample:
     n_trained: int | None = None
 
     def errors(self, params: Params) -> FloatArray:
-        """Give yesterday's shock less ``mu``."""
+        """Return yesterday's shock less ``mu``."""
         return self.shocks - params.get("mu", 0.0)
 
 
@@ -122,18 +125,18 @@ class Part:
     """What a short run and a long run both bring to a fit."""
 
     def parameters(self) -> dict[str, Parameter]:
-        """Name the parameters, each with its bounds."""
+        """Return the parameters by name, each with its bounds."""
         return {}
 
     def constraints(self) -> Constraints:
-        """Give ``(weights, limit)`` by label, where a weighted sum may not exceed the limit.
+        """Return ``(weights, limit)`` by label, where a weighted sum may not exceed the limit.
 
         The weights are by name, for parameters that have no units.
         """
         return {}
 
     def starts(self, fixed: Params) -> list[dict[str, float]]:
-        """List starting coordinates by name, the likeliest first; what is left out starts at 0.
+        """Return starting coordinates by name, the likeliest first; what is left out starts at 0.
 
         ``m`` is the log of the level over the sample's mean square.
         """
@@ -142,14 +145,14 @@ class Part:
     def coordinates(
         self, samples: Sequence[Sample], scale: float, fixed: Params
     ) -> dict[str, Parameter]:
-        """Give `parameters` their units, if they depend on the data's.
+        """Return `parameters` with their units, if those depend on the units of the data.
 
         ``scale`` is the returns' root mean square. A name that `parameters` lacks stays at x = 0.
         """
         return self.parameters()
 
     def check_fixed(self, fixed: Params) -> None:
-        """Refuse fixed values with which a constraint cannot be met."""
+        """Raise a ValueError if the fixed values leave no way to meet a constraint."""
         parameters = self.parameters()
         for label, (weights, limit) in self.constraints().items():
             least = sum(
@@ -160,11 +163,11 @@ class Part:
                 raise ValueError(f"fixed breaks the constraint on {label}; got {dict(fixed)}.")
 
     def unidentified(self, samples: Sequence[Sample], fixed: Params) -> dict[str, float]:
-        """Give values for the parameters that these samples cannot tell, and warn of each."""
+        """Return values for the parameters that the samples do not identify, with a warning."""
         return {}
 
-    def calibrate(self, params: Params, samples: Sequence[Sample], run: Any) -> dict[str, Any]:
-        """Measure on the training samples what forecasts need beside the parameters.
+    def calibrate(self, params: Params, samples: Sequence[Sample], run: Run) -> dict[str, Any]:
+        """Compute what forecasts need from the training samples, apart from the parameters.
 
         ``run(sample)`` gives tau and g. The result, plain data under names that end in an
         underscore, joins ``params`` in later calls.
@@ -188,6 +191,6 @@ def pool(arrays: Sequence[FloatArray]) -> FloatArray:
 
 
 def varies(values: FloatArray) -> bool:
-    """Tell whether values differ by more than rounding."""
+    """Return True if the values differ by more than rounding."""
     low, high = (values.min(), values.max()) if values.size else (0, 0)
     return bool(high - low > 1e-12 * max(high, -low))

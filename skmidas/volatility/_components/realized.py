@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +13,11 @@ from skmidas.distributions import Normal
 from skmidas.volatility._components.log_linear import LogLinear
 from skmidas.volatility._components.part import (
     MAX_PERSISTENCE,
+    Bounds,
     KernelData,
     Parameter,
     Params,
+    Run,
     Sample,
     pool,
     varies,
@@ -54,7 +55,7 @@ class Realized(LogLinear):
     def coordinates(
         self, samples: Sequence[Sample], scale: float, fixed: Params
     ) -> dict[str, Parameter]:
-        """Centre both sides of the measurement equation, which frees it of the data's units."""
+        """Centre both sides of the measurement equation, so that the units do not matter."""
         logs, found = pool([_log_measure(sample) for sample in samples]), self.parameters()
         if not (varies(np.exp(logs)) or "sigma_u" in fixed):
             raise ValueError(
@@ -69,9 +70,8 @@ class Realized(LogLinear):
         }
 
     def check_fixed(self, fixed: Params) -> None:
-        if abs(fixed.get("phi", 0.0) - fixed.get("gamma", 0.0) * fixed.get("delta", 0.0)) > (
-            1 if "phi" in fixed else 1 + MAX_PERSISTENCE
-        ):
+        beta = fixed.get("phi", 0.0) - fixed.get("gamma", 0.0) * fixed.get("delta", 0.0)
+        if abs(beta) > (1 if "phi" in fixed else 1 + MAX_PERSISTENCE):
             raise ValueError(
                 f"fixed must leave phi - gamma delta between -1 and 1, or the recursion explodes; "
                 f"got {dict(fixed)}."
@@ -87,8 +87,8 @@ class Realized(LogLinear):
             starts.append(start)
         return starts
 
-    def retreat(self, params: Params, samples: Sequence[Sample], run: Any) -> dict[str, Any]:
-        """Rule out a filter that hardly forgets for leaning against the measure: it runs away."""
+    def retreat(self, params: Params, samples: Sequence[Sample], run: Run) -> Bounds:
+        """Bound gamma and delta at 0 if their opposite signs make the filter nearly unstable."""
         pull = params["gamma"] * params["delta"]
         is_sound = pull >= 0 or params["phi"] - pull < 0.99
         return {} if is_sound else dict.fromkeys(("gamma", "delta"), (0.0, math.inf))
@@ -124,20 +124,20 @@ class Realized(LogLinear):
         return np.exp(log_g)
 
     def measurement_logliks(self, params: Params, sample: Sample, h: FloatArray) -> FloatArray:
-        """Give each row's log density of its log measure; the last row's is unknown, so 0."""
+        """Return each row's log density of its log measure; the last row's is unknown, so 0."""
         z, sigma = sample.errors(params)[1:] / np.sqrt(h[:-1]), params["sigma_u"]
         u = _surprises(params, sample, h) - _leverage(params, z)
         return np.append(Normal().logpdf(u / sigma) - math.log(sigma), 0.0)
 
     def residual_pairs(self, params: Params, sample: Sample, h: FloatArray) -> FloatArray:
-        """Give as two rows the shocks with which `simulate` retraces each day but the last."""
+        """Return the shocks z and u with which `simulate` reproduces each day but the last."""
         z = sample.errors(params)[1:] / np.sqrt(h[:-1])
         u = _surprises(params, sample, h) - _leverage(params, self.capped(z))
         return np.array([z, u / params["sigma_u"]])
 
 
 def _log_measure(sample: Sample) -> FloatArray:
-    """Give each row's own log measure, which the next row holds: so the last row has none."""
+    """Return each row's own log measure. The next row holds it, so the last row has none."""
     return np.log(sample.exog[1:, 0])
 
 

@@ -1,8 +1,7 @@
 """The base of the short-run components."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -10,10 +9,12 @@ from skmidas._optimize.objective import Objective
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas.base import Features
 from skmidas.distributions import Distribution
-from skmidas.volatility._components.part import KernelData, Params, Part, Sample
+from skmidas.volatility._components.part import Bounds, KernelData, Params, Part, Run, Sample
 
 # The paths behind a forecast that has no formula.
 _N_PATHS = 4000
+# One number, or an array with one for each path.
+Values = float | FloatArray
 
 
 class ShortRun(Part, ABC):
@@ -52,28 +53,25 @@ class ShortRun(Part, ABC):
 
     columns: tuple[str, ...] = ()
     layout: tuple[str, ...] = ()
-    measurement_logliks: Any = None
-    retreat: Any = None
+    measurement_logliks: Callable[[Params, Sample, FloatArray], FloatArray] | None = None
+    retreat: Callable[[Params, Sequence[Sample], Run], Bounds] | None = None
 
     @abstractmethod
-    def step(self, params: Params, g: Any, shock: Any) -> Any:
-        """Give tomorrow's g from today's, and from today's error over the root of tau.
-
-        They are numbers, or arrays with a value for each path.
-        """
+    def step(self, params: Params, g: Values, shock: Values) -> Values:
+        """Return tomorrow's g, from today's g and today's error divided by the root of tau."""
 
     def describe(self) -> str:
-        """Name the model that has this short run and a constant long run."""
+        """Return the name of the model with this short run and a constant long run."""
         return type(self).__name__
 
     def read(self, features: Features) -> FloatArray:
-        """Give yesterday's values of `columns`, as rows by columns."""
+        """Return yesterday's values of `columns`, as rows by columns."""
         values = [features.yesterday(name) for name in self.columns]
         return np.reshape(values, (len(values), len(features))).T
 
     def filter(self, params: Params, sample: Sample, tau: FloatArray) -> FloatArray:
-        """Run g down the rows, given each row's tau."""
-        g = [np.float64(1)]
+        """Return each row's g, given each row's tau."""
+        g: list[Values] = [np.float64(1)]
         for shock in sample.errors(params)[1:] / np.sqrt(tau[:-1]):
             g.append(self.step(params, g[-1], shock))
         return np.array(g, dtype=float)
@@ -87,7 +85,7 @@ class ShortRun(Part, ABC):
     def forecast(
         self, params: Params, g: FloatArray, steps: IntArray, distribution: Distribution
     ) -> FloatArray:
-        """Give the mean of g some rising numbers of days on, as ``len(g)`` by ``len(steps)``.
+        """Return the mean of g after each of the increasing `steps`, with a row for each g.
 
         By default it is the mean over simulated paths, with the same draws for every row. After
         a fit to a proxy, ``params["residuals_"]`` stands in for the distribution.
@@ -106,7 +104,7 @@ class ShortRun(Part, ABC):
     def simulate(
         self, params: Params, g: float, shocks: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """Give the errors over the root of tau, and g, as days by paths; the first day has g."""
+        """Return the errors over the root of tau, and g, as days by paths that start at `g`."""
         errors, path = np.empty(shocks.shape), np.full(shocks.shape, g)
         for day, z in enumerate(shocks):
             if day:
@@ -121,13 +119,13 @@ class ShortRun(Part, ABC):
         return (self.simulate(params, first, shocks)[0].sum(axis=0) for first in g)
 
     def likelihood(self, data: KernelData) -> Objective | None:
-        """Give a compiled likelihood; with None, the fit differentiates `filter` numerically."""
+        """Return a compiled likelihood; with None, the fit differentiates `filter` numerically."""
         return None
 
     def idle(self, coordinates: Params) -> dict[str, float]:
-        """Give a resting place for each coordinate that has no effect beside the others' values."""
+        """Return a value for each coordinate that has no effect, given the other coordinates."""
         return {}
 
     def persistence(self, params: Params) -> float | None:
-        """Give the share of a shock that is left a day later, for `summary`."""
+        """Return the share of a shock that is left a day later, for `summary`."""
         return None

@@ -9,7 +9,7 @@ from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_fixed
 from skmidas.distributions import Distribution, Normal, SkewedT, StudentT
 from skmidas.volatility._components.long_run import LongRun
-from skmidas.volatility._components.part import Constraints, Parameter, Params, Sample
+from skmidas.volatility._components.part import Bounds, Constraints, Parameter, Params, Sample
 from skmidas.volatility._components.short_run import ShortRun
 
 # By the names that users and the kernels know.
@@ -24,7 +24,7 @@ class Specification:
     long_run: LongRun
     family: type[Distribution] = Normal
     with_mean: bool = False
-    bounds: dict[str, tuple[float, float]] = field(default_factory=dict)  # in place of the parts'
+    bounds: Bounds = field(default_factory=dict)  # in place of the parts'
 
     @cached_property
     def shapes(self) -> dict[str, Parameter]:
@@ -53,7 +53,7 @@ class Specification:
         return self.narrow(found | self.shapes)
 
     def narrow(self, parameters: dict[str, Parameter]) -> dict[str, Parameter]:
-        """Give some parameters with this model's own `bounds`."""
+        """Return the parameters, with this model's `bounds` in place of their own."""
         return parameters | {
             name: parameters[name]._replace(lower=lower, upper=upper)
             for name, (lower, upper) in self.bounds.items()
@@ -72,15 +72,15 @@ class Specification:
         return values
 
     def distribution(self, params: Params) -> Distribution:
-        """Give the distribution at these parameters."""
+        """Return the distribution at these parameters."""
         return self.family(**{name: params[name] for name in self.shapes})
 
     def filter(self, params: Params, sample: Sample) -> tuple[FloatArray, FloatArray]:
-        """Give each row's tau and g."""
+        """Return each row's tau and g."""
         return self.long_run.filter(self.short_run, params, sample)
 
     def row_logliks(self, params: Params, sample: Sample, joint: bool = True) -> FloatArray:
-        """Give each row's log-likelihood, 0 in the burn-in; `joint` counts a second series too."""
+        """Return each row's log-likelihood, 0 in the burn-in. `joint` adds any second series."""
         h = np.multiply(*self.filter(params, sample))
         z = (sample.observed - params.get("mu", 0.0)) / np.sqrt(h)
         rows = self.distribution(params).logpdf(z) - 0.5 * np.log(h)

@@ -1,4 +1,4 @@
-"""Bollerslev-Wooldridge standard errors, and the parameters that have none for lying on a bound."""
+"""Bollerslev-Wooldridge standard errors, and the parameters that lie on a bound."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from skmidas.volatility._estimation.problem import Problem
 
 
 def find_bounds(model: Specification, params: Params, fixed: Params) -> list[str]:
-    """List the estimated parameters that lie on a bound, and the sums of them that do."""
+    """Return the estimated parameters that lie on a bound, and the sums of them that do."""
     found = [name for name, p in model.parameters.items() if params[name] in (p.lower, p.upper)]
     for label, (weights, limit) in model.constraints.items():
         if sum(weight * params[name] for name, weight in weights.items()) > limit - ACTIVE:
@@ -22,7 +22,7 @@ def find_bounds(model: Specification, params: Params, fixed: Params) -> list[str
 
 
 def standard_errors(problem: Problem, params: Params, dates: IntArray | None = None) -> FloatArray:
-    """Give each parameter's sandwich standard error, and 0 for what is fixed or on a bound.
+    """Return each parameter's sandwich standard error, and 0 for what is fixed or on a bound.
 
     The scores of rows that share one of the `dates` are summed first.
     """

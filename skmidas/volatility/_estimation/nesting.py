@@ -68,7 +68,7 @@ class Nesting:
         self._grids: dict[tuple[Submodel, tuple[int, ...], bool], tuple[IntArray, FloatArray]] = {}
 
     def _list_starts(self, problem: Problem) -> tuple[IntArray, FloatArray]:
-        """Pair each start of the short run with each of the long run; give slots and values."""
+        """Return the slots and values of every pair of a short-run and a long-run start."""
         short_run = problem.model.short_run
         shorts = short_run.starts(problem.fixed)
         starts = [short | long for short in shorts for long in self.long_starts]
@@ -86,7 +86,7 @@ class Nesting:
         return model if self._terms(model) else model - {SPLIT, HUMP}
 
     def plan(self, model: Submodel) -> Plan:
-        """Tell what a model estimates, and which models it starts from."""
+        """Return what a model estimates, and which models it starts from."""
         if model not in self._plans:
             options = [option for option in self.options if option in model]
             dropped = options if len(self.options) <= _MAX_LATTICE else options[-1:]
@@ -131,7 +131,7 @@ class Nesting:
         return points
 
     def vary_short_run(self, point: FloatArray, runs: FloatArray) -> FloatArray:
-        """Give one point each of some of the parts' starts."""
+        """Return a copy of the point for each of the parts' starts in `runs`."""
         points = point.repeat(len(runs), axis=0)
         points[:, self.start_slots] = runs
         return points
@@ -139,7 +139,7 @@ class Nesting:
     def vary_shapes(
         self, anchors: FloatArray, model: Submodel, terms: list[int], coarse: bool
     ) -> FloatArray:
-        """Give each anchor every combination of starting shapes for some terms, with theta 0."""
+        """Return each anchor with every combination of the terms' starting shapes, at theta 0."""
         if (key := (model, tuple(terms), coarse)) not in self._grids:
             estimated = set(self.plan(model).free.tolist())
             slots: list[int] = []
@@ -158,7 +158,7 @@ class Nesting:
 def _shape_grid(
     scheme: str, K: int, columns: tuple[int, ...], humps: bool, coarse: bool
 ) -> list[tuple[float, ...]]:
-    """List starting values of (theta, shape1, shape2), cut to the columns that are estimated."""
+    """Return starting values of (theta, shape1, shape2), cut to the columns that are estimated."""
     # From equal weights to nearly all weight on the first lag.
     steepest = min(3.0 * K, 299.0) if scheme == "beta" else 1.0 * K * K
     decays = np.linspace(0, np.arcsinh(steepest), 3 if coarse else 4)

@@ -1,6 +1,6 @@
 """A multiplicative model without some MIDAS variables, and samples drawn from it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,7 +27,7 @@ class NullModel:
         sample: Sample,
         fixed: Params,
         search: Callable[..., NestedSearch],
-        variables: Any,
+        variables: str | Sequence[str] | None,
         rebuilt: Mapping[str, Any],
     ) -> None:
         self.model, self.fixed, self.search = model, fixed, search
@@ -83,7 +83,7 @@ class NullModel:
 
     @np.errstate(all="ignore")
     def replicate(self, rng: np.random.Generator) -> float:
-        """Give the statistic of one resampled series, or NaN if that fails."""
+        """Return the statistic of one resampled series, or NaN if that fails."""
         sample = self.simulate(rng)
         if not 0 < np.square(sample.observed).sum() < np.inf:
             return np.nan
@@ -97,7 +97,9 @@ def _ratio(restricted: Optimum, full: Optimum) -> float:
     return max(2 * (full.loglik - restricted.loglik), 0.0)
 
 
-def _check_variables(variables: Any, long_run: LongRun, fixed: Params) -> tuple[str, ...]:
+def _check_variables(
+    variables: str | Sequence[str] | None, long_run: LongRun, fixed: Params
+) -> tuple[str, ...]:
     if variables is None:
         variables = list(long_run.K)
     tested = tuple(dict.fromkeys([variables] if isinstance(variables, str) else variables))

@@ -12,6 +12,7 @@ from skmidas._utils.arrays import mean
 from skmidas._utils.typing import FloatArray
 from skmidas.volatility._components.long_run import split_periods
 from skmidas.volatility._components.part import (
+    Bounds,
     KernelData,
     Parameter,
     Params,
@@ -70,7 +71,7 @@ class Problem:
         return Domain(bounds[:, 0], bounds[:, 1], steps, A, [limit for _, limit in constraints])
 
     def _compiled(self) -> Objective | None:
-        """Give the sum of the parts' kernels, if they have one for this model."""
+        """Return the sum of the parts' kernels, if they have one for this model."""
         short, long = self.model.short_run, self.model.long_run
         dist = _KERNEL_NAMES.get(self.model.family)
         if not (dist and is_shortcut(long, "likelihood", "filter", "log_tau", "effects")):
@@ -94,7 +95,7 @@ class Problem:
         return kernels[0] if len(kernels) == 1 else SumObjective(kernels)
 
     def _numerical(self) -> Objective:
-        """Give the likelihood of the parts' own filters, which work in the data's units."""
+        """Return the likelihood of the parts' own filters, which work in the data's units."""
         burn_in = self.model.long_run.burn_in
         counted = np.concatenate([np.arange(len(s.observed)) >= burn_in for s in self.samples])
         shift = counted * math.log(self.scale)
@@ -144,8 +145,8 @@ class Problem:
                 params[free[-1]] = 0.0 - sum(terms.values()) / weights[free[-1]]
         return params
 
-    def retreat(self, point: FloatArray) -> dict[str, tuple[float, float]]:
-        """Give narrower bounds for free parameters, if the short run rejects this optimum."""
+    def retreat(self, point: FloatArray) -> Bounds:
+        """Return narrower bounds for free parameters, if the short run rejects this optimum."""
         if not (retreat := self.model.short_run.retreat):
             return {}
         params = self.to_params(point)

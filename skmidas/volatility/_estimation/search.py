@@ -16,7 +16,7 @@ from skmidas.volatility._estimation.nesting import HUMP, SKEW, Nesting, Submodel
 from skmidas.volatility._estimation.problem import Problem
 
 # With at most one term the optima lie far apart, so that starts may be merged sooner.
-_HASTE = 1.5
+_EARLY_MERGE_FACTOR = 1.5
 
 
 class NestedSearch:
@@ -71,10 +71,10 @@ class NestedSearch:
         base = seeds[0][:1] if seeds else self.problem.origin[None]
         is_simple = len(terms) <= 1 and HUMP not in model
         # A long run with starts of its own has optima close together.
-        haste = _HASTE if is_simple and nesting.long_starts == [{}] else 0
+        merge_factor = _EARLY_MERGE_FACTOR if is_simple and nesting.long_starts == [{}] else 0
         if not terms:
             starts = [*seeds, nesting.vary_short_run(base, nesting.starts)]
-            return self.multistart.explore(starts, free, haste)
+            return self.multistart.explore(starts, free, merge_factor)
 
         # Start each variable afresh, from the optima without it and from other persistences.
         starts = list(seeds)
@@ -91,12 +91,12 @@ class NestedSearch:
             starts.append(nesting.vary_shapes(others, model, group, coarse=True)[:: len(group)])
         if any(self.problem.origin[slot] for slot in nesting.term_slots):
             starts.append(self._scatter(base, free))
-        optima = self.multistart.explore(starts, free, haste)
+        optima = self.multistart.explore(starts, free, merge_factor)
         if is_simple:
             return optima
 
         def neighbours(best: FloatArray) -> list[FloatArray]:
-            """Change one thing at a time."""
+            """Return starts that differ from `best` in the short run, or in one term's shapes."""
             shapes = [nesting.vary_shapes(best, model, [j], coarse=False) for j in terms]
             return [nesting.vary_short_run(best, nesting.other_starts), *shapes]
 
@@ -114,10 +114,10 @@ class NestedSearch:
     def _snap_to_bounds(
         self, point: FloatArray, loglik: float, free: IntArray
     ) -> tuple[FloatArray, float]:
-        """Put on its bound a parameter that the data leave free to sit there."""
+        """Move parameters to their bounds where that does not lower the likelihood."""
         problem = self.problem
-        idle = problem.model.short_run.idle(dict(zip(problem.slots, point.tolist(), strict=True)))
-        bounds = {problem.slots[name]: value for name, value in idle.items()}
+        unused = problem.model.short_run.idle(dict(zip(problem.slots, point.tolist(), strict=True)))
+        bounds = {problem.slots[name]: value for name, value in unused.items()}
         steep = (theta + 2 for theta in self.nesting.thetas if point[theta + 2] > 4)
         bounds |= {slot: problem.domain.upper[slot] for slot in steep}
         for slot, bound in bounds.items():

@@ -122,4 +122,4 @@ cdef inline void _egarch_pass(Series* s, Evaluation* e, int dist) noexcept nogil
     e.loglik[0] = total.loglik
     reject_overflow(e, &e.gradient[ALPHA])
     if e.with_information:
-        scale_outer(e.information, &e.free, &d, s.n_rows, &sum_inv_h, MU, INV_NU, SKEW)
+        scale_outer(e, &d, s.n_rows, &sum_inv_h, INV_NU)

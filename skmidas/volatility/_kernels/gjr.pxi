@@ -211,7 +211,7 @@ cdef inline void _gjr_pass(
 
     _finish(&r, s, e, &d, &sums, &per_level)
     if with_information:
-        scale_outer(e.information, &free, &d, n_rows, &sum_inv_h, MU, INV_NU, SKEW)
+        scale_outer(e, &d, n_rows, &sum_inv_h, INV_NU)
 
 
 cdef inline void _start(

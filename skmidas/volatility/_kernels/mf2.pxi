@@ -147,4 +147,4 @@ cdef inline void _mf2_pass(Mf2Sample* s, Evaluation* e, int dist) noexcept nogil
     e.loglik[0] = total.loglik
     reject_overflow(e, &e.gradient[ALPHA])
     if e.with_information:
-        scale_outer(e.information, &e.free, &d, n_counted, &sum_inv_h, MU, MF2_INV_NU, MF2_SKEW)
+        scale_outer(e, &d, n_counted, &sum_inv_h, MF2_INV_NU)

@@ -168,7 +168,7 @@ cdef inline void _realized_pass(RealizedSample* sample, Evaluation* e) noexcept 
         if not fabs(each_lane(&beta)[i]) <= 1:
             each_lane(e.loglik)[i] = -INFINITY
     if e.with_information:
-        scale_outer(e.information, &e.free, &d, s.n_rows, &sum_inv_h, MU, RG_INV_NU, RG_SKEW)
+        scale_outer(e, &d, s.n_rows, &sum_inv_h, RG_INV_NU)
         for i in range(e.free.n):
             if e.free.index[i] == SIGMA_U:
                 e.information[i * e.free.n + i] += precision * (2.0 * s.n_rows)

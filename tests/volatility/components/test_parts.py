@@ -21,7 +21,7 @@ from skmidas import (
 )
 from skmidas.distributions import Normal
 from skmidas.testing import check_forecaster
-from skmidas.volatility import BaseMultiplicative, Gjr, LongRun, Parameter, ShortRun
+from skmidas.volatility import BaseMultiplicative, Egarch, Gjr, LongRun, Parameter, ShortRun
 from tests.estimators import simulate
 
 X, MACRO = simulate(600)
@@ -196,3 +196,11 @@ def test_a_long_run_with_its_own_parameters_and_a_burn_in():
     assert model.params_["level"] == pytest.approx(variance, rel=1e-6)
     loglik = stats.norm.logpdf(Y[100:], scale=np.sqrt(variance)).sum()
     assert (model.loglik_, model.bic_) == pytest.approx((loglik, np.log(500) - 2 * loglik))
+
+
+@pytest.mark.parametrize(
+    ("module", "part"),
+    [("_gjr_garch", Gjr), ("_egarch", Egarch), ("_long_run", LongRun), ("_part", Parameter)],
+)
+def test_a_pickle_finds_a_part_in_its_former_module(module, part):
+    assert pickle.loads(f"cskmidas.volatility.{module}\n{part.__name__}\n.".encode()) is part

@@ -1,11 +1,3 @@
-# What the likelihood kernels share: densities, the MIDAS long run, and the information matrix.
-# It is written once, in `lanes`, for one point (cimport _pieces) or several (include this file).
-
-from libc.math cimport INFINITY, M_PI, exp, log, sinh, sqrt
-
-from skmidas._optimize.objective cimport Arena, Free
-
-# ---------------------------------------------------------------------------------------------
 # The density of an error e with variance h. With z = e / sqrt(h), a row's log-likelihood is
 #
 #     normal      constant - log(h)/2 - z²/2
@@ -44,10 +36,6 @@ cdef struct Sums:
 
 cdef struct Total:
     lanes loglik, by_inv_nu, by_skew
-
-
-cdef inline int density_named(str name) except -1:
-    return ("normal", "t", "skewt").index(name)
 
 
 cdef inline void set_density(
@@ -119,7 +107,7 @@ cdef inline void clear_sums(Sums* s) noexcept nogil:
 
 
 cdef inline void add_row(Sums* s, const Density* d, int dist, Row* row) noexcept nogil:
-    """Add a row's density, all but its log h, and give its scores.
+    """Add a row's density, except for its log h, and set its scores.
 
     With k = -d loglik/dz they are (k z - 1)/2 in log h and k/sqrt(h) in the mean. The normal has
     k = z, and the t has k = power z / (1 + z²/(nu - 2)).
@@ -164,7 +152,7 @@ cdef inline void take_logs(Sums* s, int dist, bint last) noexcept nogil:
 cdef inline void add_up(
     Sums* s, const Density* d, int dist, double n_rows, Total* total
 ) noexcept nogil:
-    """Give the log-likelihood of all rows, and its derivatives in the density's shape.
+    """Compute the log-likelihood of all rows, and its derivatives in the density's shape.
 
     Hansen's nu and skew also act through a and b, in which the derivatives are -sum(k) and
     n/b - sum(k z). Last, d/d(1/nu) = -nu² d/dnu.
@@ -185,7 +173,7 @@ cdef inline void add_up(
 
 
 cdef inline void row_loglik(const Density* d, int dist, Row* row, lanes* out) noexcept nogil:
-    """Give one row's log-likelihood on its own, for the standard errors."""
+    """Compute one row's log-likelihood on its own, for the standard errors."""
     cdef Sums s
     cdef Total total
     clear_sums(&s)
@@ -213,150 +201,18 @@ cdef inline void add_outer(
 
 
 cdef inline void scale_outer(
-    lanes* information,
-    const Free* free,
-    const Density* d,
-    double n_rows,
-    const lanes* sum_inv_h,
-    Py_ssize_t mu,
-    Py_ssize_t inv_nu,
-    Py_ssize_t skew,
+    Evaluation* e, const Density* d, double n_rows, const lanes* sum_inv_h, Py_ssize_t inv_nu
 ) noexcept nogil:
-    """Weigh by the information in log h, and add that of the three parameters at these indices."""
+    """Scale by the information in log h, and add that of mu, 1/nu and the skew after it."""
     cdef Py_ssize_t i, j
     cdef lanes* row
-    for i in range(free.n):
-        row = information + i * free.n
+    for i in range(e.free.n):
+        row = e.information + i * e.free.n
         for j in range(i + 1):
             row[j] *= d.scale_information
-        if free.index[i] == mu:
+        if e.free.index[i] == MU:
             row[i] += sum_inv_h[0] * d.mean_information
-        elif free.index[i] == inv_nu:
+        elif e.free.index[i] == inv_nu:
             row[i] += n_rows * d.nu_information
-        elif free.index[i] == skew:
+        elif e.free.index[i] == inv_nu + 1:
             row[i] += splat(0.5 * n_rows)
-
-
-# ---------------------------------------------------------------------------------------------
-# The long run: log tau = level + the sum over terms of theta (weights @ lags).
-
-cdef struct Midas:
-    # A point holds (theta, shape1, shape2) for each term, from the index `first` on.
-    Py_ssize_t first, n_terms, n_lags
-    const Py_ssize_t* terms  # term j owns the lags from terms[j] up to terms[j + 1]
-    const double* lags  # periods by lags
-    const double* basis[2]  # a term's log weights are sinh(shape) @ basis
-
-
-cdef struct Weights:
-    # By lag.
-    lanes* value
-    lanes* by_shape[2]
-
-
-cdef inline int set_midas(
-    Midas* m,
-    Py_ssize_t first,
-    const double[:, ::1] lags,
-    const Py_ssize_t[::1] terms,
-    const double[:, ::1] basis,
-) except -1:
-    """Point at the arrays, which the caller must keep alive."""
-    m.first, m.n_terms, m.n_lags = first, terms.shape[0] - 1, lags.shape[1]
-    if m.n_terms < 0 or basis.shape[0] != 2 or not terms[m.n_terms] == basis.shape[1] == m.n_lags:
-        raise ValueError("The MIDAS lags, terms and basis do not fit together.")
-    m.terms, m.lags, m.basis[0], m.basis[1] = &terms[0], &lags[0, 0], &basis[0, 0], &basis[1, 0]
-    return 0
-
-
-cdef inline int allocate_weights(Weights* w, const Midas* m, Arena arena) except -1:
-    w.value = <lanes*>arena.vectors(m.n_lags)
-    w.by_shape[0] = <lanes*>arena.vectors(m.n_lags)
-    w.by_shape[1] = <lanes*>arena.vectors(m.n_lags)
-    return 0
-
-
-cdef inline bint is_used(const lanes* x, const Free* free, Py_ssize_t coefficient) noexcept nogil:
-    """Tell whether a coefficient is free, or other than zero."""
-    cdef int lane
-    for lane in range(LANES):
-        if each_lane(&x[coefficient])[lane] != 0:
-            return True
-    return free.mask[coefficient]
-
-
-cdef inline bint set_weights(
-    Weights* w, const Midas* m, const lanes* x, const Free* free
-) noexcept nogil:
-    """Fill in each term's weights and their derivatives; tell whether any term is used.
-
-    The weights are the softmax of sinh(shape) @ basis, so that
-
-        d weight[k]/d shape[i] = weight[k] (basis[i, k] - weight @ basis[i]) cosh(shape[i])
-    """
-    cdef Py_ssize_t term, theta, k, lane, i, start, stop
-    cdef double top, total, mean
-    cdef double shape[2]
-    cdef double* weight  # one lane's, so at every LANES-th place
-    cdef bint any_used = False
-    for term in range(m.n_terms):
-        theta, start, stop = m.first + 3 * term, m.terms[term], m.terms[term + 1]
-        if not is_used(x, free, theta):
-            continue
-        any_used = True
-        for lane in range(LANES):
-            weight = each_lane(w.value) + lane
-            for i in range(2):
-                shape[i] = sinh(each_lane(&x[theta + 1 + i])[lane])
-            top, total = -INFINITY, 0
-            for k in range(start, stop):
-                weight[k * LANES] = shape[0] * m.basis[0][k] + shape[1] * m.basis[1][k]
-                top = max(top, weight[k * LANES])
-            for k in range(start, stop):
-                # Negligible weights become zero, since subnormal numbers are slow.
-                weight[k * LANES] = (
-                    exp(weight[k * LANES] - top) if weight[k * LANES] > top - 100 else 0
-                )
-                total += weight[k * LANES]
-            for k in range(start, stop):
-                weight[k * LANES] /= total
-            for i in range(2):
-                mean = 0
-                for k in range(start, stop):
-                    mean += weight[k * LANES] * m.basis[i][k]
-                for k in range(start, stop):
-                    each_lane(&w.by_shape[i][k])[lane] = (
-                        weight[k * LANES] * (m.basis[i][k] - mean) * sqrt(1 + shape[i] * shape[i])
-                    )
-    return any_used
-
-
-cdef inline void add_terms(
-    const Weights* w,
-    const Midas* m,
-    const lanes* x,
-    const Free* free,
-    Py_ssize_t period,
-    lanes* log_tau,
-    lanes* log_tau_by,
-) noexcept nogil:
-    """Add a period's terms to `log_tau`, and set its derivatives in them, by parameter."""
-    cdef Py_ssize_t term, theta, k
-    cdef const double* lags = m.lags + period * m.n_lags
-    cdef lanes weighted, by_first, by_second
-    cdef bint with_hump
-    for term in range(m.n_terms):
-        theta = m.first + 3 * term
-        if not is_used(x, free, theta):
-            continue
-        weighted, by_first, by_second = splat(0), splat(0), splat(0)
-        with_hump = free.mask[theta + 1]
-        for k in range(m.terms[term], m.terms[term + 1]):
-            weighted += w.value[k] * lags[k]
-            if with_hump:
-                by_first += w.by_shape[0][k] * lags[k]
-            by_second += w.by_shape[1][k] * lags[k]
-        log_tau[0] += x[theta] * weighted
-        log_tau_by[theta] = weighted
-        log_tau_by[theta + 1] = x[theta] * by_first
-        log_tau_by[theta + 2] = x[theta] * by_second
