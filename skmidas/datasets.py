@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Bunch
 
-from skmidas._data.dates import period_numbers
+from skmidas._calendar.dates import period_numbers
 from skmidas._recursions import linear_filter
 from skmidas._utils.parallel import draw_seed
 from skmidas._utils.typing import FloatArray, RandomState

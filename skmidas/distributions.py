@@ -35,19 +35,19 @@ class Distribution(ABC):
 
     @abstractmethod
     def logpdf(self, z: FloatArray) -> FloatArray:
-        """Give the log density at each z."""
+        """Return the log density at each z."""
 
     @abstractmethod
     def quantile(self, p: float) -> float:
-        """Give the p-quantile."""
+        """Return the p-quantile."""
 
     @abstractmethod
     def tail_mean(self, p: float) -> float:
-        """Give the mean beyond the p-quantile: below it up to p = 0.5, else above."""
+        """Return the mean beyond the p-quantile: below it up to p = 0.5, else above."""
 
     @abstractmethod
     def downside_share(self) -> float:
-        """Give ``E[z**2; z < 0]``, which is one half for a symmetric distribution."""
+        """Return ``E[z**2; z < 0]``, which is one half for a symmetric distribution."""
 
     @abstractmethod
     def sample(self, shape: int | tuple[int, ...], rng: np.random.Generator) -> FloatArray:
@@ -65,19 +65,19 @@ class Normal(Distribution):
     """
 
     def logpdf(self, z: FloatArray) -> FloatArray:
-        """Give the log density at each z."""
+        """Return the log density at each z."""
         return -0.5 * (np.log(2 * np.pi) + z * z)
 
     def quantile(self, p: float) -> float:
-        """Give the p-quantile."""
+        """Return the p-quantile."""
         return float(stats.norm.ppf(p))
 
     def tail_mean(self, p: float) -> float:
-        """Give the mean beyond the p-quantile."""
+        """Return the mean beyond the p-quantile."""
         return _tail_mean(-float(stats.norm.pdf(self.quantile(p))), p)
 
     def downside_share(self) -> float:
-        """Give ``E[z**2; z < 0]``."""
+        """Return ``E[z**2; z < 0]``."""
         return 0.5
 
     def sample(self, shape: int | tuple[int, ...], rng: np.random.Generator) -> FloatArray:
@@ -128,36 +128,36 @@ class SkewedT(Distribution):
         return a, float(np.sqrt(1 + 3 * self.skew**2 - a * a))
 
     def _mean_below(self, x: float) -> float:
-        """Give E[T; T < x] of the unit-variance t."""
+        """Return E[T; T < x] of the unit-variance t."""
         t = x / self._scale
         return float(-self._scale * stats.t.pdf(t, self.nu) * (self.nu + t * t) / (self.nu - 1))
 
     def _unstretched(self, p: float) -> tuple[float, float]:
-        """Give the unit-variance t's value at the p-quantile, and that side's stretch."""
+        """Return the unit-variance t's value at the p-quantile, and that side's stretch."""
         below = (1 - self.skew) / 2
         stretch = 1 - self.skew if p < below else 1 + self.skew
         return self._scale * float(stats.t.ppf(0.5 + (p - below) / stretch, self.nu)), stretch
 
     def logpdf(self, z: FloatArray) -> FloatArray:
-        """Give the log density at each z."""
+        """Return the log density at each z."""
         a, b = self._a_b
         x = (b * z + a) / (1 + self.skew * np.sign(b * z + a))
         return np.log(b / self._scale) + stats.t.logpdf(x / self._scale, self.nu)
 
     def quantile(self, p: float) -> float:
-        """Give the p-quantile."""
+        """Return the p-quantile."""
         (a, b), (x, stretch) = self._a_b, self._unstretched(p)
         return (stretch * x - a) / b
 
     def tail_mean(self, p: float) -> float:
-        """Give the mean beyond the p-quantile."""
+        """Return the mean beyond the p-quantile."""
         (a, b), (x, stretch) = self._a_b, self._unstretched(p)
         # On the right, the part above the quantile is the simple one, and the whole mean is a.
         below = stretch**2 * self._mean_below(x) + (a if p >= (1 - self.skew) / 2 else 0)
         return _tail_mean((below - a * p) / b, p)
 
     def downside_share(self) -> float:
-        """Give ``E[z**2; z < 0]``."""
+        """Return ``E[z**2; z < 0]``."""
         if self.skew > 0:
             return 1 - SkewedT(self.nu, -self.skew).downside_share()
         if not self.skew:

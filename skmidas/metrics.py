@@ -6,11 +6,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from skmidas._data.measures import check_not_negative
-from skmidas._data.pairing import pair_risk
-from skmidas._data.panel import Panel, read_column_or_panel
-from skmidas._data.table import Table, read_column, read_target
+from skmidas._checks.measures import check_not_negative
+from skmidas._core.adapter import adapt
+from skmidas._core.branch import Branch
+from skmidas._data.frames import own_index
+from skmidas._data.panel import read_panel
+from skmidas._data.reading import read_column, read_target, rows_of
+from skmidas._data.table import Table
+from skmidas._scoring.pairing import pair_risk
+from skmidas._utils.findings import user_call, warn
 from skmidas._utils.losses import (
     fz0_losses,
     mean_loss,
@@ -18,32 +24,21 @@ from skmidas._utils.losses import (
     qlike_losses,
     volatility_squared_errors,
 )
-from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import (
-    check_float,
-    check_names,
-    check_quantiles,
-    distinct_warnings,
-    warn,
-)
-from skmidas._utils.wrappers import branches, days_of, inner_models, is_forecaster
+from skmidas._utils.typing import BoolArray, Data, FloatArray
+from skmidas._utils.validation import check_float, check_names, check_quantiles
 from skmidas.exceptions import CapabilityError, DataWarning
 
 __all__ = ["fz0", "pinball_scorer", "qlike", "qlike_scorer", "volatility_mse"]
 
 
-def _read_pair(y: Any, forecasts: Any) -> tuple[FloatArray, Table]:
+def _read_pair(y: Data, forecasts: Any) -> tuple[FloatArray, Table]:
     """Read outcomes and forecasts of the same days, less the days of y's warm-up."""
-    rows = read_column_or_panel(forecasts, "The forecast")
-    if (
-        (panel := Panel.of(getattr(y, "index", None), "y")) is not None
-        and not rows.indexed
-        and len(panel) == len(rows)
-    ):
-        rows = replace(panel, values=rows.values)
+    rows = read_column(forecasts, "The forecast", panel=True)
+    if read_panel(getattr(y, "index", None), "y") and not rows.indexed and len(y) == len(rows):
+        rows = replace(rows_of(y.index), values=rows.values)
     values = read_target(y, rows)
     known = ~np.isnan(values)
-    if isinstance(rows, Panel):
+    if rows.is_panel:
         known &= ~np.isnan(rows.values[:, 0])
         if not known.any():
             raise ValueError("Every forecast is NaN, so there is nothing to score.")
@@ -64,7 +59,7 @@ def _check_variances(y: FloatArray, forecasts: Table, returns: bool) -> None:
         check_not_negative(y, "y", forecasts, remedy, lag=0)
 
 
-def _read_variances(y: Any, h: Any, returns: bool) -> tuple[FloatArray, FloatArray]:
+def _read_variances(y: Data, h: Any, returns: bool) -> tuple[FloatArray, FloatArray]:
     values, rows = _read_pair(y, h)
     _check_variances(values, rows, returns)
     proxy, days = values**2 if returns else values, getattr(h, "attrs", {}).get("days", 1)
@@ -81,7 +76,7 @@ def _read_variances(y: Any, h: Any, returns: bool) -> tuple[FloatArray, FloatArr
     return proxy, rows.values[:, 0]
 
 
-def qlike(y: Any, h: Any, *, returns: bool = False) -> float:
+def qlike(y: Data, h: Any, *, returns: bool = False) -> float:
     """Mean QLIKE loss, ``log h + v / h``, which is finite where the proxy ``v`` is zero.
 
     Parameters
@@ -111,7 +106,7 @@ def qlike(y: Any, h: Any, *, returns: bool = False) -> float:
     return float(qlike_losses(*_read_variances(y, h, returns)).mean())
 
 
-def volatility_mse(y: Any, h: Any, *, returns: bool = False) -> float:
+def volatility_mse(y: Data, h: Any, *, returns: bool = False) -> float:
     """Mean squared error of the volatility, ``(sqrt(v) - sqrt(h))**2``.
 
     Parameters
@@ -136,7 +131,7 @@ def volatility_mse(y: Any, h: Any, *, returns: bool = False) -> float:
     return float(volatility_squared_errors(*_read_variances(y, h, returns)).mean())
 
 
-def fz0(y: Any, var: Any, es: Any, quantile: float, *, days: int | None = None) -> float:
+def fz0(y: Data, var: Any, es: Any, quantile: float, *, days: int | None = None) -> float:
     """Mean FZ0 loss of Patton, Ziegel and Chen, which scores a VaR and its ES together.
 
     Parameters
@@ -172,7 +167,7 @@ def fz0(y: Any, var: Any, es: Any, quantile: float, *, days: int | None = None) 
     return float(fz0_losses(pairs.outcomes, var, es, quantile).mean())
 
 
-def qlike_scorer(estimator: Any, X: Any, y: Any) -> float:
+def qlike_scorer(estimator: BaseEstimator, X: Data, y: Data) -> float:
     """Score any model of the variance by minus its mean QLIKE; pass it as ``scoring=``.
 
     Parameters
@@ -226,47 +221,53 @@ def pinball_scorer(quantile: float | Sequence[float]) -> Callable[[Any, Any, Any
     return partial(_score_pinball, quantile=check_quantiles(quantile))
 
 
-def _score_pinball(estimator: Any, X: Any, y: Any, *, quantile: Any) -> float:
+def _score_pinball(estimator: BaseEstimator, X: Data, y: Data, *, quantile: Any) -> float:
     outcomes, forecasts = _match_outcomes(estimator, X, y, "quantile")
     if np.shape(forecasts)[1:] or np.ndim(quantile):
-        levels = np.ravel(getattr(branches(estimator)[0].last, "quantile_", [])).tolist()
+        levels = adapt(estimator).first.target.levels
         check_names("pinball_scorer's quantile", np.ravel(quantile).tolist(), levels)
         columns = [levels.index(level) for level in np.ravel(quantile)]
         forecasts = forecasts.reshape(len(outcomes), -1)[:, columns]
     return -mean_loss(partial(pinball_losses, quantile=quantile), outcomes, np.asarray(forecasts))
 
 
-@distinct_warnings()
-def _match_outcomes(model: Any, X: Any, y: Any, kind: str) -> tuple[FloatArray, FloatArray]:
+@user_call()
+def _match_outcomes(
+    model: BaseEstimator, X: Data, y: Data, kind: str
+) -> tuple[FloatArray, FloatArray]:
     """Set any model's forecasts beside their outcomes, with NaN on the rows to leave out."""
-    days_of(model)
-    outcomes, total = None, 0.0
-    for branch in branches(model):
-        last, features = branch.last, branch.transform(X)
-        if is_forecaster(last):
-            if last.output_name not in (kind, "forecast"):
-                raise CapabilityError(
-                    f"This scorer is for a {kind}, but {type(last).__name__} forecasts a "
-                    f"{last.output_name}. Leave scoring at None, or use the other scorer."
-                )
-            outcomes, forecasts = last.match_outcomes(features, y)
-        else:
-            rows = read_column(last.predict(features), "The forecast")
-            target = read_target(y, Panel.of(getattr(X, "index", None)) or rows)
-            _check_known(rows.take(~np.isnan(target)))
-            outcomes, forecasts = target if outcomes is None else outcomes, rows.values[:, 0]
-            for inner in inner_models(last):
-                forecasts = np.where(_is_warm_up(inner, features), np.nan, forecasts)
-        total = total + branch.weight * forecasts
-    return np.asarray(outcomes), np.asarray(total)
+    forecaster = adapt(model)
+    forecaster.check_agreement()
+    pairs = {id(branch): _match_branch(branch, X, y, kind) for branch in forecaster.branches}
+    return pairs[id(forecaster.first)][0], forecaster.average(lambda branch: pairs[id(branch)][1])
 
 
-def _is_warm_up(model: Any, X: Any) -> Any:
-    """Mark the rows on which one of our models, somewhere in this one, has no forecast yet."""
-    marks = False
-    for branch in branches(model):
-        if is_forecaster(branch.last):
-            marks |= np.isnan(branch.run("filter", X).to_numpy())
-        for inner in inner_models(branch.last):
-            marks |= _is_warm_up(inner, branch.transform(X))
+def _match_branch(branch: Branch, X: Data, y: Data, kind: str) -> tuple[FloatArray, FloatArray]:
+    features = branch.transform(X)
+    if branch.is_own:
+        if (output := branch.last.output_name) not in (kind, "forecast"):
+            raise CapabilityError(
+                f"This scorer is for a {kind}, but {branch.name} forecasts a {output}. Leave "
+                "scoring at None, or use the other scorer."
+            )
+        return branch.last.match_outcomes(features, y)
+    forecasts = np.asarray(branch.last.predict(features), dtype=np.float64)
+    has_levels = bool(branch.target.row_shape)
+    rows = read_column(forecasts[:, 0] if has_levels else forecasts, "The forecast")
+    outcomes = read_target(y, rows_of(X.index) if read_panel(getattr(X, "index", None)) else rows)
+    _check_known(rows.take(~np.isnan(outcomes)))
+    forecasts = np.array(forecasts if has_levels else rows.values[:, 0])
+    forecasts[_is_warm_up(branch, features)] = np.nan
+    return outcomes, forecasts
+
+
+def _is_warm_up(branch: Branch, features: Data) -> BoolArray:
+    """Mark the rows on which one of our models, inside a last step, has no forecast yet."""
+    marks = np.zeros(len(own_index(features)), dtype=bool)
+    for inner in branch.hidden_models:
+        for each in adapt(inner).branches:
+            if each.is_own:
+                marks |= np.isnan(each.run("filter", features).to_numpy())
+            else:
+                marks |= _is_warm_up(each, each.transform(features))
     return marks

@@ -15,7 +15,7 @@ __all__ = ["var_model", "variance_model"]
 
 
 def variance_model(days: int = 1, *, realized: str | None = "rv") -> Pipeline:
-    """Give an unfitted model of the variance of the next day, or of the next several.
+    """Return an unfitted model of the variance of the next day, or of the next several.
 
     X is one series or a panel, with the returns in the column ``return``. On a panel the forecast
     uses every market's last close, so it is one for the morning: pass all the assets to `predict`.
@@ -56,7 +56,7 @@ def variance_model(days: int = 1, *, realized: str | None = "rv") -> Pipeline:
 def var_model(
     quantile: float | Sequence[float], days: int = 1, *, realized: str | None = "rv"
 ) -> Pipeline:
-    """Give an unfitted model of a quantile of the return over the next day, or the next several.
+    """Return an unfitted model of a quantile of the return over the next day, or the next several.
 
     X is one series or a panel, with the returns in the column ``return``, on which to fit the
     model. On a panel the forecast uses every market's last close, so it is one for the morning:

@@ -7,9 +7,21 @@ import skmidas
 
 ROOT = Path(skmidas.__file__).parent
 # Private to users, and shared by every subpackage.
-SHARED = {"_data", "_optimize", "_recursions", "_utils"}
+SHARED = {
+    "_calendar",
+    "_checks",
+    "_core",
+    "_scoring",
+    "_data",
+    "_optimize",
+    "_recursions",
+    "_utils",
+}
 # Each reach that remains, with its reason.
-ALLOWED = {}
+ALLOWED = {
+    f"_core/branch.py: {hook}": "BaseModel declares it for the adapter, and users need not see it."
+    for hook in ("_columns_read", "_forecast_target", "_rows_in_fit")
+}
 
 
 def is_private(name):

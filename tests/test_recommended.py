@@ -20,7 +20,7 @@ from skmidas.exceptions import ForecastWarning
 from skmidas.recommended import var_model, variance_model
 from skmidas.testing import check_causal, check_forecaster
 from tests import estimators
-from tests import test_panels as panels
+from tests.base import test_panels as panels
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "recommended.py"
 SPLIT = 3000

@@ -1,1 +1,1 @@
-"""Dates, tables and column names, and what a fitted step remembers of them."""
+"""The data as every step sees it: read once, with its series and its columns known."""

@@ -13,7 +13,7 @@ _recent: deque[tuple[pd.Index, tuple[Any, ...]]] = deque(maxlen=8)
 
 
 def to_index(names: Iterable[str], dtype: Any = None) -> pd.Index:
-    """Give names as an Index of their own."""
+    """Return names as an Index of their own."""
     index = _index_of(tuple(names), dtype)
     return index.view() if _READ_ONLY else index.copy(deep=True)
 

@@ -5,19 +5,20 @@ from typing import Any
 
 import pandas as pd
 
-from skmidas._data.panel import Panel
+from skmidas._data.panel import read_panel
 
 
 class OwnSeries:
     """A `midas` or `known` argument in which series with a panel's index are split by asset."""
 
     def __init__(self, argument: Any) -> None:
-        self.argument = _split(argument)
-        self.differs = _differs(self.argument)
+        self.argument = argument
+        self.split = _split(argument)
+        self.differs = _differs(self.split)
 
     def of(self, asset: Hashable) -> Any:
-        """Give the argument as one asset sees it."""
-        return _select(self.argument, asset)
+        """Return the argument as one asset sees it."""
+        return self.argument if asset is None else _select(self.split, asset)
 
 
 class ByAsset(dict):
@@ -25,7 +26,7 @@ class ByAsset(dict):
 
 
 def own_arguments(arguments: Mapping[str, Any], asset: Hashable) -> dict[str, Any]:
-    """Give a method's arguments as one asset sees them."""
+    """Return a method's arguments as one asset sees them."""
     return {
         k: value[asset] if isinstance(value, ByAsset) else value for k, value in arguments.items()
     }
@@ -38,7 +39,7 @@ def _split(item: Any) -> Any:
         return [_split(each) for each in item]
     if not isinstance(getattr(item, "index", None), pd.MultiIndex):
         return item
-    if (panel := Panel.of((item := item.sort_index()).index, "midas")) is None:
+    if (panel := read_panel((item := item.sort_index()).index, "midas")) is None:
         return item
     groups = item.groupby(level=panel.level, observed=True)
     return ByAsset({asset: own.droplevel(panel.level) for asset, own in groups})

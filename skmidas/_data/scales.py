@@ -2,39 +2,42 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
-from skmidas._data.columns import is_market_name, raw_column
-from skmidas._data.feature_table import Features
+from skmidas._data.features import Features, Sample, is_lag_of
 from skmidas._data.panel import FEWEST_ROWS
-from skmidas._data.plausibility import is_lag_of
 from skmidas._utils.typing import FloatArray
 
-# An asset, and the first day of its spell.
+# An asset, and the first day of its segment.
 Key = tuple[Hashable, int]
-# Plain data: `groups` of columns that share a scale, each training spell's `sizes` (the groups',
-# then y's), and how to tell the size of y from X alone.
-Scales = dict[str, Any]
+
+
+class Scales(TypedDict):
+    """The scales of a panel's training rows, as plain data."""
+
+    groups: list[tuple[list[int], bool]]  # columns that share a scale, and whether they are signed
+    sizes: dict[Key, FloatArray]  # the scale of each group, and then that of y
+    target: tuple[int, int, float]  # y's scale is this group's, to this power, times this ratio
 
 
 def key_of(features: Features) -> Key:
-    """Name the training spell to which a series was joined."""
+    """Name the training segment to which a series was joined."""
     return features.asset, int(features.ordinals[min(features.n_earlier, len(features) - 1)])
 
 
 def fewest_rows(longest: int) -> int:
-    """Count the training rows that give a spell a scale, where the longest has so many."""
+    """Count the training rows that give a segment a scale, where the longest has so many."""
     return min(FEWEST_ROWS, longest // 2 + 1)
 
 
-def measure_scales(samples: Sequence[tuple[Features, FloatArray]]) -> Scales:
-    """Measure each spell that is long enough: by the mean, or the root mean square if signed."""
+def measure_scales(samples: Sequence[Sample]) -> Scales:
+    """Measure each segment that is long enough: by the mean, or the root mean square if signed."""
     longest, y = max(samples, key=lambda sample: len(sample[1]))
     signed = np.any([(features.values < 0).any(axis=0) for features, _ in samples], axis=0)
     groups = [(group, bool(signed[group[0]])) for group in own_columns(samples, longest)]
-    sources = [raw_column(longest.columns[group[0]]) for group, _ in groups]
+    sources = [longest.columns.raw_columns[group[0]] for group, _ in groups]
     copies = (i for i, name in enumerate(sources) if name in longest.daily)
     # A y that is a column of X must stay equal to it.
     twin = next((i for i in copies if is_lag_of(longest, str(sources[i]), y)), None)
@@ -79,56 +82,79 @@ def rescale(features: Features, scales: Scales) -> tuple[Features, FloatArray]:
     return replace(features, values=values), np.where(young, np.nan, ratio * sizes[source] ** power)
 
 
-def return_scale(features: Features, scales: Any) -> float:
-    """Give what the returns on a series' last row are divided by."""
+def return_scale(features: Features, scales: Scales) -> float:
+    """Return what the returns on a series' last row are divided by."""
     known = scales["sizes"].get(key_of(features))
     return float(running_size(features.yesterday(), True)[-1] if known is None else known[0])
 
 
-def own_columns(samples: Sequence[tuple[Features, FloatArray]], guide: Features) -> list[list[int]]:
+def scale_samples(samples: list[Sample], scales: Scales) -> list[Sample]:
+    """Bring the series that have a scale to a comparable size. The others stay out of the fit."""
+    scaled: list[Sample] = []
+    for features, y in samples:
+        if key_of(features) in scales["sizes"]:
+            features, sizes = rescale(features, scales)
+            scaled.append((features, y / sizes))
+    return scaled
+
+
+def own_columns(samples: Sequence[Sample], guide: Features) -> list[list[int]]:
     """Group the columns that are built from the asset, each group's latest value first."""
     groups: dict[str, list[int]] = {name: [position] for name, position in guide.daily.items()}
-    for position, name in enumerate(guide.columns):
-        if (raw := raw_column(name)) is not None and position not in groups.setdefault(raw, []):
+    for position, raw in enumerate(guide.columns.raw_columns):
+        if raw is not None and position not in groups.setdefault(raw, []):
             groups[raw].append(position)
-    blocks = [
-        block
-        for name, block in guide.blocks.items()
-        if name == "rv" or name in groups or not _is_shared(block[0], samples, guide)
-    ]
-    forecasts = [
-        [position]
-        for name, position in guide.signals.items()
-        if not is_market_name(name)
-        and (len(samples) == 1 or not _is_shared(position, samples, guide))
-    ]
-    return [*groups.values(), *blocks, *forecasts]
+
+    own = list(groups.values())
+    for name, block in guide.blocks.items():
+        shared = _is_shared(block[0], samples, guide)
+        if shared is None:
+            # With no other asset to compare, the names that MidasFeatures gives are the evidence.
+            shared = not (name == "rv" or name in groups) or _precedes_returns(block[0], guide)
+        if not shared:
+            own.append(block)
+    for position in guide.signals.values():
+        is_market = guide.columns.meanings[position].kind == "market"
+        if not is_market and not _is_shared(position, samples, guide):
+            own.append([position])
+    return own
 
 
-def _is_shared(
-    column: int, samples: Sequence[tuple[Features, FloatArray]], guide: Features
-) -> bool:
-    """Tell whether the assets have the same values on the same dates, as of a macro variable."""
+def _is_shared(column: int, samples: Sequence[Sample], guide: Features) -> bool | None:
+    """Tell whether different assets have the same values on the same dates, as of a macro variable.
+
+    Return None if there are no such dates to compare.
+    """
     n_same = n_compared = 0
     for features, _ in samples:
         if features is not guide:
             rows = np.minimum(np.searchsorted(guide.ordinals, features.ordinals), len(guide) - 1)
             gaps = features.values[:, column] - guide.values[rows, column]
-            gaps = gaps[(guide.ordinals[rows] == features.ordinals) & ~np.isnan(gaps)]
-            n_same, n_compared = n_same + int((gaps == 0).sum()), n_compared + len(gaps)
+            comparable = (guide.ordinals[rows] == features.ordinals) & ~np.isnan(gaps)
+            # A copy of an asset would share every column with it.
+            comparable &= features.values[:, 0] != guide.values[rows, 0]
+            n_same += int((gaps[comparable] == 0).sum())
+            n_compared += int(comparable.sum())
     # A day's holiday may shift a lag that counts rows.
-    return n_same >= 0.8 * n_compared
+    return n_same >= 0.8 * n_compared if n_compared else None
+
+
+def _precedes_returns(column: int, features: Features) -> bool:
+    """Tell whether a column has a value on a row with no past, and so comes from elsewhere."""
+    first_row = features.values[0]
+    has_past = not features.daily or not np.isnan(first_row[list(features.daily.values())]).all()
+    return not has_past and not np.isnan(first_row[column])
 
 
 def size_of(values: FloatArray, signed: bool) -> float:
-    """Give the scale of the known values: NaN if there are none, and 1 if all are zero."""
+    """Return the scale of the known values: NaN if there are none, and 1 if all are zero."""
     if not len(values := values[~np.isnan(values)]):
         return np.nan
     return float(np.sqrt(np.mean(values**2)) if signed else values.mean()) or 1.0
 
 
 def running_size(values: FloatArray, signed: bool, *, steady: bool = True) -> FloatArray:
-    """Give the scale of the values up to each row."""
+    """Return the scale of the values up to each row."""
     counts = np.maximum(np.cumsum(~np.isnan(values)), 1)
     means = np.nancumsum(values**2 if signed else np.abs(values)) / counts
     sizes = np.sqrt(means) if signed else means

@@ -1,16 +1,13 @@
 """Totals over several days, which are built from each day's own value."""
 
-from typing import Any
-
 import numpy as np
 
-from skmidas._data.panel import by_series
-from skmidas._data.table import Table
+from skmidas._data.dataset import Dataset
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import MAX_CELLS, MAX_HORIZON, check_int
 
 
-def check_days(days: Any) -> int:
+def check_days(days: object) -> int:
     """Return the number of days in a total."""
     return check_int("days", days, 1, MAX_HORIZON)
 
@@ -32,13 +29,18 @@ def check_enough_rows(days: int, n_rows: int, what: str) -> None:
         )
 
 
-def totals_by_series(values: FloatArray, days: int, rows: Table) -> FloatArray:
-    """Give `period_totals` within each series of some rows, so that none spans two."""
-    return values if days == 1 else by_series(lambda own: period_totals(own, days), values, rows)
+def totals_by_series(values: FloatArray, days: int, data: Dataset) -> FloatArray:
+    """Compute `period_totals` within each series of some rows, so that no total spans two."""
+    if days == 1:
+        return values
+    totals = np.empty(len(values))
+    for _, rows in data.segments:
+        totals[rows] = period_totals(values[rows], days)
+    return totals
 
 
 def period_totals(values: FloatArray, days: int) -> FloatArray:
-    """Give row t the sum of rows t to t + days - 1; NaN where one is missing or past the end."""
+    """Return row t the sum of rows t to t + days - 1; NaN where one is missing or past the end."""
     totals = np.full(len(values), np.nan)
     if days <= len(values):
         # Not by differences of a running sum, whose rounding would depend on the rows before.

@@ -46,7 +46,7 @@ def minimise_on_grid(
 
 
 def _floor(x: list[float], f: list[float], i: int, bend: float) -> tuple[float, float]:
-    """Give the lowest loss that the interval from point i can hold, and how far along it."""
+    """Return the lowest loss that the interval from point i can hold, and how far along it."""
     width = x[i + 1] - x[i]
     slope = (f[i + 1] - f[i]) / width
     # How much the slope of the convex f + bend x²/2 turns at each end; unknown at the grid's.
@@ -92,13 +92,13 @@ def minimise_on_grids(
 
 
 def even_grid(low: float, high: float, spacing: float) -> list[float]:
-    """Give at least five evenly spaced points, with both ends exact."""
+    """Return at least five evenly spaced points, with both ends exact."""
     count = max(math.ceil((high - low) / spacing), 4)
     return [*(low + (high - low) * i / count for i in range(count)), high]
 
 
 def usual_bend(n_rows: int, quantile: float) -> float:
-    """Give `bend` for a coordinate that is the log of a memory's length.
+    """Return `bend` for a coordinate that is the log of a memory's length.
 
     The downward bend is a sum of hits' noise, so beside the loss it shrinks with their root.
     """

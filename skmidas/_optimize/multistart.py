@@ -95,12 +95,12 @@ class Multistart:
 
 
 def combine_grids(grids: Sequence[Sequence[tuple[float, ...]]]) -> FloatArray:
-    """Give as rows every combination of one tuple from each grid, joined."""
+    """Return as rows every combination of one tuple from each grid, joined."""
     return np.array([sum(combination, ()) for combination in product(*grids)])
 
 
 def grid_starts(anchors: FloatArray, slots: IntArray, grid: FloatArray) -> FloatArray:
-    """Give each anchor each row of a grid, which fills `slots`."""
+    """Return each anchor each row of a grid, which fills `slots`."""
     points = anchors[:, None].repeat(len(grid), axis=1)
     points[..., slots] = grid
     return points.reshape(-1, anchors.shape[1])

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import warn
 from skmidas.exceptions import ConvergenceWarning
 
 # From each row's fitted value: its loss, and the first two derivatives.
@@ -83,14 +83,14 @@ def fit_ridge(
 
 
 def combine(signals: FloatArray, coefficients: FloatArray) -> FloatArray:
-    """Give a regression's fitted values, each the same to the last bit whatever rows follow."""
+    """Return a regression's fitted values, each the same to the last bit whatever rows follow."""
     return coefficients[0] + sum(
         b * signal for b, signal in zip(coefficients[1:], signals.T, strict=True)
     )
 
 
 def long_run_errors(influences: FloatArray, dates: IntArray, days: int) -> FloatArray:
-    """Give standard errors from each row's influence on the estimates, as rows by estimates.
+    """Return standard errors from each row's influence on the estimates, as rows by estimates.
 
     Assets move together, so a date is one observation. Totals overlap by `days - 1` dates;
     Newey and West's weights fall so fast that they need twice that many lags.

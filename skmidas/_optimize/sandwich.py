@@ -25,7 +25,7 @@ def sandwich_errors(
     transform: Callable[[FloatArray], FloatArray] = np.asarray,
     step: float | FloatArray = 1e-5,
 ) -> FloatArray:
-    """Give the roots of the diagonal of `H^-1 J H^-1`, with the active set taken as equalities.
+    """Return the roots of the diagonal of `H^-1 J H^-1`, with the active set taken as equalities.
 
     H is the Hessian, and J the outer product of the rows' scores. Rows with one label in
     `clusters`, such as a panel's date, have their scores summed first. The errors are those of

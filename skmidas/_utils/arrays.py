@@ -1,15 +1,15 @@
 """Small operations on arrays."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from skmidas._utils.typing import FloatArray, IntArray
+from skmidas._utils.typing import Data, FloatArray, IntArray
 
 
 def find_runs(labels: IntArray | FloatArray) -> tuple[IntArray, IntArray]:
-    """Give the first position and the length of each run of equal labels, or of equal rows."""
+    """Return the first position and the length of each run of equal labels, or of equal rows."""
     edges = find_edges([labels], len(labels))
     return edges[:-1], edges[1:] - edges[:-1]
 
@@ -32,20 +32,20 @@ def take_columns(values: FloatArray, positions: list[int]) -> FloatArray:
 
 
 def mean(values: FloatArray) -> float:
-    """Give what `np.mean` does for one or more floats, without its cost for each call."""
+    """Return what `np.mean` does for one or more floats, without its cost for each call."""
     return np.add.reduce(values, axis=None) / values.size
 
 
 def median(values: IntArray) -> float:
-    """Give what `np.median` does for some integers, without its cost for each call."""
+    """Return what `np.median` does for some integers, without its cost for each call."""
     ordered = np.sort(values)
     return (int(ordered[(len(values) - 1) // 2]) + int(ordered[len(values) // 2])) / 2
 
 
-def take_rows(X: Any, rows: IntArray) -> Any:
+def take_rows(X: Data, rows: IntArray) -> Data:
     """Select rows of a DataFrame, a Series or an array by position."""
-    if not hasattr(X, "iloc"):
-        return X[rows]
+    if not isinstance(X, pd.Series | pd.DataFrame):
+        return X[rows] if hasattr(X, "shape") else np.asarray(X)[rows]
     if len(rows) and rows[0] >= 0 and (rows[1:] - rows[:-1] == 1).all() and rows[-1] < len(X):
         # pandas is twice as quick with a slice.
         return X.iloc[rows[0] : rows[-1] + 1].copy()
@@ -59,3 +59,10 @@ def rising(positions: IntArray) -> IntArray:
         if positions.ndim == 1 and (positions[1:] > positions[:-1]).all()
         else np.unique(positions)
     )
+
+
+def as_slice(positions: IntArray) -> slice | IntArray:
+    """Turn rising positions into a slice if they have no gap, since a slice needs no copy."""
+    if positions[-1] - positions[0] == len(positions) - 1:
+        return slice(positions[0], positions[-1] + 1)
+    return positions

@@ -13,7 +13,7 @@ class InnerDefaultsMixin:
     _inner_defaults: ClassVar[Mapping[str, Callable[[], Any]]] = {}
 
     def _inner(self, name: str) -> Any:
-        """Give an argument's estimator, or a new default one."""
+        """Return an argument's estimator, or a new default one."""
         given = getattr(self, name)
         return self._inner_defaults[name]() if given is None else given
 

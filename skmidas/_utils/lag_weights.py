@@ -18,7 +18,7 @@ FLAT = {"beta": 1.0, "almon": 0.0}
 
 @lru_cache(maxsize=64)  # keyed by both arguments, which are all that it reads
 def log_basis(scheme: str, K: int) -> FloatArray:
-    """Give the two rows that, times w1 and w2 less their flat value, add up to log weights."""
+    """Return the two rows that, times w1 and w2 less their flat value, add up to log weights."""
     k = np.arange(1.0, K + 1)
     basis = np.log([k / (K + 1), 1 - k / (K + 1)]) if scheme == "beta" else np.array([k, k * k])
     basis.flags.writeable = False
@@ -26,7 +26,7 @@ def log_basis(scheme: str, K: int) -> FloatArray:
 
 
 def lag_weights(scheme: str, K: int, w1: float, w2: float) -> FloatArray:
-    """Give K weights that sum to one, working in logs so that none underflows to 0/0."""
+    """Return K weights that sum to one, working in logs so that none underflows to 0/0."""
     first, second = log_basis(scheme, K)
     logs = (w1 - FLAT[scheme]) * first + (w2 - FLAT[scheme]) * second
     weights = np.exp(logs - logs.max())

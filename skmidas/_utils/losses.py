@@ -1,46 +1,46 @@
 """The losses and hits of single forecasts."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.metrics import r2_score
 
 from skmidas._utils.arrays import mean
-from skmidas._utils.typing import FloatArray
+from skmidas._utils.typing import BoolArray, FloatArray, Levels
 
 # Differences this small beside the losses themselves are rounding errors.
 ROUNDING = 1e-12
 
 
 def qlike_losses(proxy: FloatArray, variance: FloatArray) -> FloatArray:
-    """Give `log h + v/h`, which is finite where the proxy is zero."""
+    """Return `log h + v/h`, which is finite where the proxy is zero."""
     return np.log(variance) + proxy / variance
 
 
 def volatility_squared_errors(proxy: FloatArray, variance: FloatArray) -> FloatArray:
-    """Give `(sqrt(v) - sqrt(h))**2`."""
+    """Return `(sqrt(v) - sqrt(h))**2`."""
     return (np.sqrt(proxy) - np.sqrt(variance)) ** 2
 
 
-def pinball_losses(y: FloatArray, forecast: FloatArray, quantile: float) -> FloatArray:
-    """Give `(quantile - [y < q]) (y - q)`."""
+def pinball_losses(y: FloatArray, forecast: FloatArray, quantile: Levels) -> FloatArray:
+    """Return `(quantile - [y < q]) (y - q)`."""
     error = y - forecast
     return error * (quantile - (error < 0))
 
 
 def fz0_losses(y: FloatArray, var: FloatArray, es: FloatArray, quantile: float) -> FloatArray:
-    """Give `[r < q] (r - q)/(p s) + q/s + log(-s) - 1`, with an upper tail turned over first."""
+    """Return `[r < q] (r - q)/(p s) + q/s + log(-s) - 1`, with an upper tail turned over first."""
     r, q, s = (-outward(quantile) * values for values in (y, var, es))
     return np.minimum(r - q, 0) / (min(quantile, 1 - quantile) * s) + q / s + np.log(-s) - 1
 
 
 def outward(quantile: float) -> float:
-    """Give the sign of a step further into a quantile's tail; the median's is the lower one."""
+    """Return the sign of a step further into a quantile's tail; the median's is the lower one."""
     return -1.0 if quantile <= 0.5 else 1.0
 
 
-def find_hits(returns: FloatArray, path: FloatArray, quantile: float) -> Any:
+def find_hits(returns: FloatArray, path: FloatArray, quantile: float) -> BoolArray:
     """Mark the returns beyond their quantile; those that an exact fit puts on it are not hits."""
     return outward(quantile) * (returns - path) > 1e-9 * np.abs(returns).mean()
 
@@ -49,7 +49,7 @@ def mean_loss(
     losses: Callable[[FloatArray, FloatArray], FloatArray],
     outcomes: FloatArray,
     forecasts: FloatArray,
-    sample_weight: Any = None,
+    sample_weight: ArrayLike | None = None,
 ) -> float:
     """Average a loss over the rows that have both an outcome and a forecast."""
     if forecasts.ndim == 2:
@@ -63,8 +63,10 @@ def mean_loss(
     return float(mean(each))
 
 
-def r_squared(outcomes: FloatArray, forecasts: FloatArray, sample_weight: Any = None) -> float:
-    """Give R² over the rows that have both an outcome and a forecast."""
+def r_squared(
+    outcomes: FloatArray, forecasts: FloatArray, sample_weight: ArrayLike | None = None
+) -> float:
+    """Return R² over the rows that have both an outcome and a forecast."""
     if not (rows := ~np.isnan(outcomes + forecasts)).any():
         raise ValueError("No row can be scored: all are warm-up, or have no y.")
     weights = None if sample_weight is None else np.asarray(sample_weight)[rows]

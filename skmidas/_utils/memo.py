@@ -1,9 +1,9 @@
-"""Results that are computed once: for all the assets of one call, or for a class."""
+"""Results that are computed once for all the assets of one call."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import lru_cache, wraps
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -44,19 +44,3 @@ def once_per_call(method: Method) -> Method:
         return results[key][1]
 
     return cast(Method, shared)
-
-
-class QuickCloneMixin:
-    """Spares `clone` and `set_params` from inspecting the constructor at each call.
-
-    The key is the class and its constructor, so a replaced constructor is inspected anew.
-    """
-
-    @classmethod
-    def _get_param_names(cls) -> list[str]:
-        return list(_param_names(cast(Any, cls), cls.__init__))
-
-
-@lru_cache(maxsize=256)
-def _param_names(kind: Any, constructor: Any) -> tuple[str, ...]:
-    return tuple(super(QuickCloneMixin, kind)._get_param_names())  # type: ignore[misc]

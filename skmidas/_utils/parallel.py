@@ -18,7 +18,7 @@ _in_loop: ContextVar[bool] = ContextVar("in_loop", default=False)
 
 
 def draw_seed(random_state: RandomState) -> int:
-    """Give one integer to derive all seeds from, without touching NumPy's global state."""
+    """Return one integer to derive all seeds from, without touching NumPy's global state."""
     if isinstance(random_state, np.random.RandomState):
         return int(random_state.randint(2**31 - 1))
     if random_state is None or isinstance(random_state, np.random.Generator):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import warn
 from skmidas.exceptions import SmallSampleWarning
 
 _FEW_HITS = 5
@@ -24,7 +24,7 @@ def check_expected_hits(count: int, levels: Any, unit: str, remedy: str) -> None
 
 
 def sample_tails(values: FloatArray, levels: Any) -> tuple[list[float], list[float]]:
-    """Give each level's quantile, linearly interpolated, and the mean at or beyond it."""
+    """Return each level's quantile, linearly interpolated, and the mean at or beyond it."""
     quantiles, means = [], []
     for level in np.ravel(levels).tolist():
         sign, tail = (1, level) if level <= 0.5 else (-1, 1 - level)

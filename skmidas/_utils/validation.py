@@ -1,83 +1,18 @@
-"""Checks of arguments, the size limits, and how warnings reach the user."""
+"""Checks of arguments, and the limits on their size."""
 
-import inspect
 import math
-import warnings
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from contextvars import ContextVar
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from skmidas._utils.findings import listing
+
 MAX_CELLS = 200_000_000
 MAX_LAGS = 2_000
 MAX_HORIZON = 10_000
-
-_LIBRARIES = ("skmidas.", "sklearn.", "joblib.", "contextlib")
-_muted: ContextVar[tuple[type[Warning], ...]] = ContextVar("muted", default=())
-_given: ContextVar[set[str] | None] = ContextVar("given", default=None)
-_collected: ContextVar[list[Any] | None] = ContextVar("collected", default=None)
-
-
-def warn(message: str, category: type[Warning]) -> None:
-    """Warn at the line of the user's code that led here."""
-    if issubclass(category, _muted.get()):
-        return
-    if (collected := _collected.get()) is not None:
-        collected.append((message, category))
-        return
-    if message in ((given := _given.get()) or ()):
-        return
-    if given is not None:
-        given.add(message)
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(_LIBRARIES):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
-
-
-@contextmanager
-def muted(*categories: type[Warning]) -> Iterator[None]:
-    """Hold back our warnings of some classes; unlike a filter, in this thread alone."""
-    token = _muted.set((*_muted.get(), *categories))
-    try:
-        yield
-    finally:
-        _muted.reset(token)
-
-
-@contextmanager
-def distinct_warnings() -> Iterator[None]:
-    """Give each of our warnings once, however many inner steps come upon its cause."""
-    token = _given.set(set()) if _given.get() is None else None
-    try:
-        yield
-    finally:
-        if token:
-            _given.reset(token)
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[tuple[str, type[Warning]]]]:
-    """Yield a list that takes our warnings, to give them later, or from another process."""
-    found: list[tuple[str, type[Warning]]] = []
-    token = _collected.set(found)
-    try:
-        yield found
-    finally:
-        _collected.reset(token)
-
-
-def listing(names: Iterable[Any]) -> str:
-    """Quote names for a message."""
-    quoted = [
-        repr(name) if isinstance(name, Hashable) else f"a {type(name).__name__}" for name in names
-    ]
-    if len(quoted) > 30:
-        quoted[25:-2] = ["..."]
-    return ", ".join(quoted) or "none"
 
 
 def check_int(name: str, value: Any, low: int, high: float = math.inf) -> int:
@@ -165,7 +100,7 @@ def check_fixed(fixed: Any, bounds: Mapping[str, tuple[float, float]]) -> dict[s
 
 
 @contextmanager
-def all_or_nothing(estimator: Any) -> Iterator[None]:
+def rollback_on_error(estimator: Any) -> Iterator[None]:
     """Clear an estimator's fit, and put it back as it was if the block fails."""
     state = vars(estimator)
     before = dict(state)

@@ -1,58 +1,50 @@
-"""What all estimators share: the warm-up, memory across folds, tomorrow's row and scoring."""
+"""The base of the models that run down the rows: the warm-up, the history and the scales."""
 
 import inspect
-from abc import ABCMeta, abstractmethod
-from collections.abc import Sequence
+from abc import abstractmethod
+from collections.abc import Hashable, Sequence
 from functools import cache
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_consistent_length
 
-from skmidas._data.feature_table import Features
-from skmidas._data.memory import (
-    WARNED,
+from skmidas._checks.drift import check_not_stale
+from skmidas._checks.target import check_new_rows, check_not_own_day, check_timing
+from skmidas._core.model import BaseModel, argument_for, require
+from skmidas._core.target import Target
+from skmidas._data.dataset import Dataset, check_one_asset
+from skmidas._data.features import Features, Sample, read_features
+from skmidas._data.history import (
+    Joined,
     check_fitted,
-    check_scored_later,
+    join_history,
+    passed_index,
     read_history,
     store_history,
+    warn_of_breaks,
 )
-from skmidas._data.novelty import check_not_stale
 from skmidas._data.own_series import own_arguments
-from skmidas._data.panel import FEWEST_ROWS, Panel, asset_reports
-from skmidas._data.plausibility import check_not_own_day, check_scored, check_timing
-from skmidas._data.scales import measure_scales, return_scale
-from skmidas._data.table import first_valid, read_target
-from skmidas._data.totals import check_days, check_enough_rows, period_totals, totals_by_series
-from skmidas._utils.compatibility import NewArgumentsMixin
-from skmidas._utils.losses import mean_loss
-from skmidas._utils.memo import QuickCloneMixin, forget, once_per_call, one_call
-from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import all_or_nothing, distinct_warnings, listing, muted, warn
-from skmidas._utils.wrappers import branches, is_forecaster, is_per_asset, require
-from skmidas.base._requests import (
-    Request,
-    Sample,
-    make_request,
-    scale_samples,
-    scaled_series,
-    select,
-    split_samples,
-)
+from skmidas._data.panel import FEWEST_ROWS
+from skmidas._data.scales import Scales, measure_scales, rescale, return_scale, scale_samples
+from skmidas._data.table import first_valid
+from skmidas._data.totals import check_enough_rows, period_totals
+from skmidas._utils.arrays import as_slice
+from skmidas._utils.findings import about, listing, muted, user_call, warn
+from skmidas._utils.memo import forget, once_per_call, one_call
+from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Labelled, Rows
+from skmidas.base._series import continue_series, split_samples
 from skmidas.exceptions import CapabilityError, ContractError, ForecastWarning, SmallSampleWarning
-
-Self = TypeVar("Self", bound="BaseForecaster")
 
 # Below this many usable rows, estimates of a variance or a tail say little.
 _FEW_ROWS = 100
+_NO_SCALE = (
+    f" until there are {FEWEST_ROWS} earlier rows to take a scale from. Pass those rows too, if "
+    "any exist."
+)
 
 
-class BaseForecaster(
-    NewArgumentsMixin, QuickCloneMixin, RegressorMixin, BaseEstimator, metaclass=ABCMeta
-):
+class BaseForecaster(BaseModel):
     """Base of the estimators, whose output for day t depends only on the days before t.
 
     Subclass `BaseVolatility` or `BaseQuantile`, and write `estimate` and `filter`. They see one
@@ -88,11 +80,10 @@ class BaseForecaster(
     """
 
     output_name: ClassVar[str] = "forecast"
-    loss_name: ClassVar[str]
+    loss_name: ClassVar[str] = "R²"
 
     history_: pd.DataFrame
     level_: Any
-    days_: int = 1  # which format 1 does not store
 
     @abstractmethod
     def estimate(self, features: Features, y: FloatArray) -> None:
@@ -140,10 +131,9 @@ class BaseForecaster(
         samples : list of (Features, ndarray)
             Each asset's training rows and y, divided by its scale.
         """
-        with asset_reports() as about:
-            for features, y in sorted(samples, key=lambda each: len(each[1])):
-                with about(features.asset):
-                    self.prepare(features, y)
+        for features, y in sorted(samples, key=lambda each: len(each[1])):
+            with about(features.asset):
+                self.prepare(features, y)
 
     def warm_up(self, features: Features) -> int:
         """Count the leading rows that lack what the model needs; by default, any feature.
@@ -164,131 +154,99 @@ class BaseForecaster(
         return " ".join(repr(self).split())
 
     def statistics(self) -> dict[str, Any]:
-        """Give the measures of fit by their labels, for `summary`."""
+        """Return the measures of fit by their labels, for `summary`."""
         return {}
 
     @abstractmethod
     def _unconditional(self, outcomes: FloatArray) -> Any:
-        """Give the forecast that knows only the training sample."""
+        """Return the forecast that knows only the training sample."""
 
-    @abstractmethod
-    def _losses(self, outcomes: FloatArray, forecasts: FloatArray) -> FloatArray:
-        """Give the loss of each forecast."""
+    def _read_data(self, X: Data) -> Dataset:
+        return read_features(X)
 
-    def _outcomes(self, y: FloatArray) -> FloatArray:
-        """Turn y into what a forecast is scored against."""
-        return y
+    def _forecast_target(self) -> Target:
+        return Target(self.output_name, self.days_)
 
-    def fit(self: Self, X: Any, y: Any) -> Self:
-        """Fit the model. If that fails, the estimator stays as it was.
+    @property
+    def _scales(self) -> Scales | None:
+        """The assets' scales, if the model was fitted to a panel."""
+        return vars(self).get("scaling_")
 
-        Parameters
-        ----------
-        X : DataFrame or array of shape (n_days, n_features)
-            The output of `MidasFeatures`. An unnamed array is read as yesterday's return,
-            then one block of MIDAS lags.
-        y : array-like of shape (n_days,)
-            Each day's own value, not shifted. Leading NaN is warm-up.
+    def _pooled_rows(self) -> Dataset | None:
+        return None if self._scales is None else read_history(self)
 
-        Returns
-        -------
-        self
-        """
-        return self._fit_days(X, y, 1)
+    def _rows_in_fit(self, data: Dataset) -> BoolArray:
+        return np.arange(len(data)) >= (0 if self._scales else self.first_row_)
 
-    def fit_totals(self: Self, X: Any, y: Any, days: int) -> Self:
-        """Fit the model to forecast, on row t, the total of days t to ``t + days - 1``.
+    def _fit_data(self, data: Dataset, days: int) -> None:
+        self.y_, self.days_ = data.y, days
+        store_history(self, data)
+        samples = split_samples(data, data.y)
+        if data.is_panel:
+            advice = "Wrap it in PerAsset, which fits one for each asset."
+            require(self, "estimate_pooled", "One fit to a panel", advice)
+            self.scaling_ = measure_scales(samples)
+            samples = scale_samples(samples, self.scaling_)
+        forget()
+        self._fit_samples(samples, data)
+        forget()
 
-        This is the direct strategy of `MultiDayRegressor`. It needs the optional method
-        ``estimate_totals(features, totals, days)``, which gets the rows whose total is complete:
-        of the variance proxy for a model of the variance, and else of ``y``.
+    def _fit_samples(self, samples: list[Sample], data: Dataset) -> None:
+        """Check the series of the data, find their warm-up, and estimate the model."""
+        longest, longest_y = max(samples, key=lambda each: len(each[1]))
+        for features, y in samples:
+            with about(features.asset):
+                check_not_own_day(features, y)
+        if data.is_panel:
+            self.prepare_pooled(samples)
+        else:
+            self.prepare(longest, longest_y)
+        for features, y in samples:
+            with about(features.asset):
+                check_timing(features, y)
 
-        Parameters
-        ----------
-        X, y
-            As in `fit`: each day's own values.
-        days : int
-            The number of days in a total.
-
-        Returns
-        -------
-        self
-        """
-        if check_days(days) > 1:
-            require(self, "estimate_totals", "Fitting to totals", 'Use strategy="iterated".')
-        return self._fit_days(X, y, days)
-
-    def _fit_days(self: Self, X: Any, y: Any, days: int) -> Self:
-        with all_or_nothing(self), distinct_warnings():
-            table = Features.read_rows(X)
-            self.y_, self.days_ = read_target(y, table), days
-            if len(table) < 2:
-                raise ValueError("X has only 1 sample: a model of a series needs more rows.")
-            store_history(self, table)
-            samples = split_samples(table, self.y_)
-            if isinstance(table, Panel):
-                advice = "Wrap it in PerAsset, which fits one for each asset."
-                require(self, "estimate_pooled", "One fit to a panel", advice)
-                self.scaling_ = measure_scales(samples)
-                samples = scale_samples(samples, self.scaling_)
-            forget()
-            self._fit_samples(samples, X)
-            forget()
-        return self
-
-    def _fit_samples(self, samples: list[Sample], X: Any) -> None:
-        """Fit to the series of X."""
-        model: Any = self
-        pooled, longest = hasattr(self, "scaling_"), max(samples, key=lambda each: len(each[1]))
-        with asset_reports() as about:
-            for features, y in samples:
-                with about(features.asset):
-                    check_not_own_day(features, y)
-            self.prepare_pooled(samples) if pooled else self.prepare(*longest)
-            for features, y in samples:
-                with about(features.asset):
-                    check_timing(features, y)
-
-        features, y = longest
-        start = max(self.warm_up(features), first_valid(y))
-        if start >= len(y):
-            raise ValueError(features.explain_no_rows())
-        check_enough_rows(self.days_, len(y) - start, "training rows past the warm-up")
-        if not pooled:
+        start = max(self.warm_up(longest), first_valid(longest_y))
+        if start >= len(longest):
+            raise ValueError(longest.explain_no_rows())
+        check_enough_rows(self.days_, len(longest) - start, "training rows past the warm-up")
+        if not data.is_panel:
             self.first_row_ = start
         usable = self._usable(samples)
         self.n_obs_ = sum(len(y) for _, y in usable)
         if self.n_obs_ < _FEW_ROWS:
             message = f"Only {self.n_obs_} usable rows: the estimates are unreliable."
             warn(message, SmallSampleWarning)
-        target = np.concatenate([y for _, y in usable])
-        self.level_ = self._unconditional(target if self.days_ > 1 else self._outcomes(target))
-        if pooled:
-            model.estimate_pooled(usable)
+        outcomes = np.concatenate([y for _, y in usable])
+        if self.days_ == 1:
+            outcomes = self._forecast_target().daily(outcomes)
+        self.level_ = self._unconditional(outcomes)
+
+        optional: Any = self  # the methods that only some models have
+        if data.is_panel:
+            optional.estimate_pooled(usable)
         elif self.days_ > 1:
-            model.estimate_totals(*usable[0], self.days_)
+            optional.estimate_totals(*usable[0], self.days_)
         else:
             self.estimate(*usable[0])
-        with asset_reports() as about:
-            for features, _ in usable if longest[0].named else ():
+        if data.named:
+            columns = self._columns_read(longest)
+            for features, _ in usable:
                 with about(features.asset):
-                    check_not_stale(features.whole, self._watched_columns(features), features.start)
+                    check_not_stale(features.whole, columns, features.start)
 
     def _usable(self, samples: list[Sample]) -> list[Sample]:
-        """Give the rows past the warm-up that have a target, of each series that has any."""
+        """Return the rows past the warm-up that have a target, of each series that has any."""
         usable = []
         for features, y in samples:
             start = self.first_row_ if features.idle is None else self.past_warm_up(features).start
             if (stop := len(y) - (self.days_ - 1)) > start:
                 if self.days_ > 1:
-                    features, y = (
-                        features.take(slice(stop)),
-                        period_totals(self._outcomes(y), self.days_),
-                    )
+                    features = features.take(slice(stop))
+                    y = period_totals(self._forecast_target().daily(y), self.days_)
                 usable.append((features.after(start), y[start:stop]))
         return usable
 
-    def predict(self, X: Any) -> FloatArray:
+    def predict(self, X: Data) -> FloatArray:
         """Forecast each row's day from what was known before it.
 
         Parameters
@@ -301,57 +259,8 @@ class BaseForecaster(
         ndarray of shape (n_days,)
             The forecasts, and `level_` on warm-up rows.
         """
-        return self._run("filter", self._request(X), self.level_)
-
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Give minus the mean loss: QLIKE for a variance, the pinball loss for a quantile.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (n_days, n_features)
-            The output of `MidasFeatures`.
-        y : array-like of shape (n_days,)
-            What happened on each day.
-        sample_weight : array-like of shape (n_days,), optional
-            The weight of each day in the mean.
-
-        Returns
-        -------
-        float
-            Higher is better. Warm-up rows stay out.
-        """
-        outcomes, forecasts = self.match_outcomes(X, y)
-        if sample_weight is not None:
-            check_consistent_length(outcomes, sample_weight)
-        return -mean_loss(self._losses, outcomes, forecasts, sample_weight)
-
-    def match_outcomes(self, X: Any, y: Any) -> tuple[FloatArray, FloatArray]:
-        """Set each forecast beside what it is scored against, for a scorer.
-
-        Parameters
-        ----------
-        X, y
-            As in `score`.
-
-        Returns
-        -------
-        outcomes, forecasts : ndarray of shape (n_days,)
-            A row that cannot be scored has NaN in one of them.
-        """
-        request = self._request(X)
-        target = read_target(y, request.rows)
-        if isinstance(request.rows, Panel):
-            check_scored_later(read_history(self), request.rows)
-        if getattr(self, "target_", "returns") == "returns":
-            with asset_reports() as about:
-                for features, rows, places in request.series:
-                    with about(features.asset):
-                        check_scored(features, rows, target[places])
-        check_enough_rows(
-            self.days_, max(len(each.rows) for each in request.series), "rows to score"
-        )
-        outcomes = totals_by_series(self._outcomes(target), self.days_, request.rows)
-        return outcomes, self._run("filter", request, np.nan * self.level_)
+        check_fitted(self)
+        return self._run("filter", X, None, self.level_)[0]
 
     def has_method(self, method: str) -> bool:
         """Tell whether the model can do something; a wrapper answers for what it wraps.
@@ -368,8 +277,8 @@ class BaseForecaster(
         return callable(getattr(self, method, None))
 
     def run_method(
-        self, method: str, X: Any = None, *, rows: Any = None, **params: Any
-    ) -> pd.Series | pd.DataFrame:
+        self, method: str, X: Data = None, *, rows: Any = None, **params: Any
+    ) -> Labelled:
         """Do for any method that runs down the rows what `predict` does for `filter`.
 
         Parameters
@@ -389,28 +298,24 @@ class BaseForecaster(
         Series, or DataFrame if the method gives several values a row
             NaN on warm-up rows.
         """
-        request = self._request(X) if rows is None else select(self._request(X), rows)
-        values = self._run(method, request, np.nan * self.level_, **params)
-        return (pd.Series if values.ndim == 1 else pd.DataFrame)(
-            values, request.rows.index, copy=False
-        )
+        values, index = self._run(method, X, rows, None, **params)
+        return self._forecast_target().label(values, index)
 
     @once_per_call
     def training_samples(self) -> list[Sample]:
-        """Give again what `estimate_pooled` was given; after a fit to one series, a list of one.
+        """Return again what `estimate_pooled` was given; after a fit to one series, a list of one.
 
         Returns
         -------
         list of (Features, ndarray)
         """
-        check_fitted(self)
         samples = split_samples(read_history(self), self.y_)
         return self._usable(
-            scale_samples(samples, self.scaling_) if hasattr(self, "scaling_") else samples
+            samples if self._scales is None else scale_samples(samples, self._scales)
         )
 
     def training_rows(self) -> tuple[Features, FloatArray]:
-        """Give again what `estimate` was given, for results that are computed when asked for.
+        """Return again what `estimate` was given, for results that are computed when asked for.
 
         Returns
         -------
@@ -425,7 +330,7 @@ class BaseForecaster(
         return sample
 
     def past_warm_up(self, features: Features) -> Features:
-        """Give the rows of a series on which this model's methods run.
+        """Return the rows of a series on which this model's methods run.
 
         Parameters
         ----------
@@ -441,8 +346,9 @@ class BaseForecaster(
             idle = 0 if whole.n_earlier else self.first_row_
         return whole.after(max(self.warm_up(whole), idle))
 
+    @user_call()
     def simulate(
-        self, X: Any, shape: tuple[int, int], method: str, rng: np.random.Generator
+        self, X: Data, shape: tuple[int, int], method: str, rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray]:
         """Simulate the days from the last row of X on; `skmidas.simulate` is the one to call.
 
@@ -460,102 +366,116 @@ class BaseForecaster(
         -------
         returns, variance : ndarray of that shape
         """
-        model: Any = self
-        request = self._request(X)
-        if len({each.features.asset for each in request.series}) > 1:
-            raise ValueError(
-                "The paths of several assets would ignore how they move together. Pass one "
-                "asset's rows, as X.loc[[asset]] gives them."
-            )
-        (whole, wanted, _), sizes = next(
-            scaled_series(request._replace(series=request.series[-1:]))
-        )
-        features = self.past_warm_up(whole)
-        if wanted[-1] < features.start or (sizes is not None and np.isnan(sizes[-1])):
+        optional: Any = self
+        data, series, joined = self._join(X)
+        check_one_asset(data)
+        whole, sizes = self._rescale(series[-1])
+        features, row = self.past_warm_up(whole), joined[-1].passed[-1]
+        if row < features.start or np.isnan(sizes[row]):
             raise ValueError(whole.explain_no_rows())
-        shocks = model.draw_shocks(method, shape, rng)
-        paths = model.simulate_paths(features, wanted[-1:] - features.start, shocks)
+        shocks = optional.draw_shocks(method, shape, rng)
+        paths = optional.simulate_paths(features, np.array([row - features.start]), shocks)
         returns, variance = next(iter(paths))
-        if sizes is None:
+        if self._scales is None:
             return returns, variance
-        size = return_scale(request.series[-1].features, request.scales)
-        proxy = getattr(self, "target_", "returns") == "proxy"
-        return size * returns, variance * (sizes[-1] if proxy else size**2)
+        size, target = return_scale(series[-1], self._scales), self._forecast_target()
+        is_proxy = target.kind == "variance" and not target.squares
+        return size * returns, variance * (sizes[row] if is_proxy else size**2)
 
     @once_per_call
     def _in_sample(self) -> tuple[FloatArray, FloatArray]:
-        """Give the training targets and their forecasts, of all series end to end, as scaled."""
+        """Return the training targets and their forecasts, of all series end to end, as scaled."""
         samples = self.training_samples()
         forecasts = np.concatenate([self.filter(features) for features, _ in samples])
         return np.concatenate([y for _, y in samples]), forecasts
 
     def _scored_rows(self) -> tuple[FloatArray, FloatArray]:
-        """Give the training outcomes and their forecasts, in the units of the data."""
+        """Return the training outcomes and their forecasts, in the units of the data."""
         with muted(Warning):
-            outcomes, forecasts = self.match_outcomes(None, self.y_)
+            outcomes, forecasts = self.match_outcomes(
+                argument_for(self.match_outcomes, read_history(self)), self.y_
+            )
         usable = ~np.isnan(outcomes + forecasts.reshape(len(outcomes), -1)[:, 0])
         return outcomes[usable], forecasts[usable]
 
-    def _request(self, X: Any) -> Request:
+    def _join(self, X: Data) -> tuple[Dataset, list[Features], list[Joined]]:
+        """Read X, join each of its series to the training rows, and check the new rows.
+
+        None stands for the training rows.
+        """
+        past = read_history(self)
+        data = past if X is None else read_features(X)
+        joined = join_history(self, past, data)
+        warn_of_breaks(data, joined)
+        series = continue_series(data, joined, past, self.y_)
+        columns = self._columns_read(series[0]) if past.named else []
+        for features, each in zip(series, joined, strict=True):
+            trained = slice(0) if each.trained is None else as_slice(each.trained.rows)
+            with about(features.asset):
+                features.check_complete()
+                check_new_rows(features, columns, each.passed, past.values[trained])
+        return data, series, joined
+
+    def _rescale(self, features: Features) -> tuple[Features, FloatArray]:
+        """Return a series as the model reads it, and the size of y on each of its rows."""
+        if self._scales is None:
+            return features, np.ones(len(features))
+        return rescale(features, self._scales)
+
+    def _columns_read(self, features: Features) -> list[str]:
+        # These are the names that the guide to writing a model asks for.
+        names = [
+            features.return_name,
+            vars(self).get("realized_"),
+            *np.ravel(vars(self).get("exog", ())),
+        ]
+        return [str(name) for name in dict.fromkeys(names) if name in features.daily]
+
+    @user_call()
+    @one_call()
+    def _run(
+        self, method: str, X: Data, rows: Rows | None, level: Any, /, **params: Any
+    ) -> tuple[FloatArray, pd.Index]:
+        """Run a method down each series. Return the rows asked for, and their labels.
+
+        Warm-up rows get the `level` or, with None, NaN.
+        """
         check_fitted(self)
-        quiet = bool(getattr(X, "attrs", {}).get(WARNED))
-        return make_request(self, X, quiet, self._watched_columns)
+        fill = np.nan * self.level_ if level is None else level
+        chosen = slice(None) if rows is None else rows
+        if isinstance(X, Features):
+            # A model around this one has joined, checked and scaled these rows already.
+            wanted = np.arange(X.start, len(X.whole))[chosen]
+            with about(X.asset):
+                return self._run_series(method, X.whole, wanted, fill, **params), X.index[chosen]
 
-    def _watched_columns(self, features: Features) -> list[str]:
-        """List the raw columns that the fitted model, or its model of the variance, reads."""
-        inner = getattr(self, "volatility_", None)
-        names = [features.return_name]
-        for model in [self, *(each.last for each in ([] if inner is None else branches(inner)))]:
-            if is_forecaster(model):
-                names.append(getattr(model, "realized_", names[0]))
-                if (exog := getattr(model, "exog", None)) is not None:
-                    names += [name for name in np.ravel(exog) if name in features.daily]
-        return list(dict.fromkeys(map(str, names)))
+        data, series, joined = self._join(X)
+        target = self._forecast_target()
+        lacking: dict[str, list[Hashable]] = {}
 
-    @distinct_warnings()
-    def _run(self, method: str, request: Request, fill: Any, **params: Any) -> FloatArray:
-        """Run a method down each series, and give the rows asked for, with `fill` on warm-up."""
-        parts, young = [], []
-        lacking: list[Any] = []
-        with one_call(), asset_reports() as about:
-            for (features, rows, places), sizes in scaled_series(request):
-                with about(features.asset):
-                    own = own_arguments(params, features.asset)
-                    values = self._run_series(method, features, rows, fill, **own)
-                if sizes is not None:
-                    values = (values.T * self._outcomes(sizes)).T
-                    young += [features.asset] * bool(np.isnan(sizes).any())
-                if self._lacks_volatility(features):
-                    values, lacking = np.nan * values, [*lacking, features.asset]
-                parts.append((places, values))
-        if lacking:
-            warn(
-                f"The forecasts of {listing(dict.fromkeys(lacking))} are NaN: PerAsset has no "
-                "model of their volatility. Fit again on later rows, or pool without PerAsset.",
-                ForecastWarning,
-            )
-        if young := [asset for asset in young if asset not in lacking]:
-            warn(
-                f"The forecasts of {listing(dict.fromkeys(young))} are NaN until there are "
-                f"{FEWEST_ROWS} earlier rows to take a scale from. Pass those rows too, if any "
-                "exist.",
-                ForecastWarning,
-            )
-        result = np.empty((len(request.rows), *max(values.shape[1:] for _, values in parts)))
-        for places, values in parts:
-            # A series that is all warm-up does not know how many values a row has.
-            result[places] = values if values.ndim == result.ndim else values[:, None]
-        return result
+        def run_one(number: int, positions: IntArray) -> FloatArray:
+            features, sizes = self._rescale(series[number])
+            wanted, own = joined[number].passed[positions], own_arguments(params, features.asset)
+            values = self._run_series(method, features, wanted, fill, **own)
+            if not data.is_panel:
+                return values
+            if reason := self._explain_no_model(features):
+                lacking.setdefault(reason, []).append(features.asset)
+                return np.nan * values
+            if np.isnan(sizes[wanted]).any():
+                lacking.setdefault(_NO_SCALE, []).append(features.asset)
+            return (values.T * target.daily(sizes[wanted])).T
 
-    def _lacks_volatility(self, features: Features) -> bool:
-        """Tell whether the model of the variance has a copy for each asset, but not for this."""
-        if features.asset is None or (inner := getattr(self, "volatility_", None)) is None:
-            return False
-        return any(
-            each.last.estimator_for(features.asset, *features.ordinals[[0, -1]]) is None
-            for each in branches(inner)
-            if is_per_asset(each.last)
-        )
+        values = data.gather(run_one, rows)
+        for reason, assets in lacking.items():
+            names = listing(dict.fromkeys(assets))
+            warn(f"The forecasts of {names} are NaN{reason}", ForecastWarning)
+        index = passed_index(data, joined)
+        return values, index if rows is None else index[rows]
+
+    def _explain_no_model(self, features: Features) -> str | None:
+        """Say why an asset can have no forecasts at all, in words that follow "are NaN"."""
+        return None
 
     def _run_series(
         self, method: str, whole: Features, wanted: IntArray, fill: Any, **params: Any
@@ -596,11 +516,6 @@ class BaseForecaster(
                 "days, read them with features.recent, and count them in warm_up. Else look for "
                 "a shift the wrong way, or the log or root of a negative number."
             )
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.regressor_tags.poor_score = True
-        return tags
 
 
 @cache

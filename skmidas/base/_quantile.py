@@ -4,19 +4,21 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.metaestimators import available_if
 
-from skmidas._data.feature_table import Features
-from skmidas._data.plausibility import check_returns
+from skmidas._checks.target import check_returns
+from skmidas._core.model import argument_for
+from skmidas._core.target import Target
+from skmidas._data.dataset import Dataset
+from skmidas._data.features import Features, Sample
+from skmidas._utils.findings import muted, warn
 from skmidas._utils.losses import find_hits, outward, pinball_losses
 from skmidas._utils.memo import once_per_call
 from skmidas._utils.tails import check_expected_hits, percents, sample_tails
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import check_quantiles, muted, warn
+from skmidas._utils.validation import check_quantiles
 from skmidas.base._forecaster import BaseForecaster
-from skmidas.base._requests import Sample
 from skmidas.exceptions import ExtrapolationWarning, ForecastWarning
 
 # With fewer of the training quantiles on one side of zero, a ratio to them means nothing.
@@ -79,7 +81,7 @@ class BaseQuantile(BaseForecaster):
             raise ValueError("y is constant: there is no quantile to model.")
 
     def filter_shortfall(self, features: Features) -> FloatArray:
-        """Give each row's mean return beyond its quantile.
+        """Return each row's mean return beyond its quantile.
 
         By default it is the quantile times ``sum(return) / sum(quantile)`` over the training
         hits. Where that would not lie beyond the quantile, it is the quantile plus their mean
@@ -141,22 +143,13 @@ class BaseQuantile(BaseForecaster):
         check_expected_hits(n_paths, self.quantile_, "paths", "Raise n_paths.")
         return self.draw_shocks("auto", (days, n_paths), np.random.default_rng(seed))
 
-    def run_method(
-        self, method: str, X: Any = None, *, rows: Any = None, **params: Any
-    ) -> pd.Series | pd.DataFrame:
-        """Run a method down the rows; with a list of levels, each has a column."""
-        result = super().run_method(method, X, rows=rows, **params)
-        if result.ndim == 2:
-            result.columns = pd.Index(self.quantile_, name="quantile")
-        return result
-
     @available_if(lambda self: hasattr(self, "estimators_"))
     def members(self) -> dict[str, Any]:
-        """Give the copy for each level of a list, for `summary` and the like."""
+        """Return the copy for each level of a list, for `summary` and the like."""
         return {percents(each.quantile_): each for each in self.estimators_}
 
     def statistics(self) -> dict[str, Any]:
-        """Give the in-sample loss and hits by their labels, for `summary`."""
+        """Return the in-sample loss and hits by their labels, for `summary`."""
         returns, fitted = self._scored_rows()
         paths = fitted.reshape(len(returns), -1).T
         found: dict[str, Any] = {}
@@ -175,7 +168,7 @@ class BaseQuantile(BaseForecaster):
         super().__setstate__(fitted | state)
 
     def _without_hits(self, path: FloatArray) -> FloatArray:
-        """Give the expected shortfall of a fit that has no tail to learn from."""
+        """Return the expected shortfall of a fit that has no tail to learn from."""
         warn(
             "No training return lay beyond its quantile, so the expected shortfall is NaN. Fit on "
             "more rows, or use a less extreme quantile.",
@@ -188,13 +181,14 @@ class BaseQuantile(BaseForecaster):
         level = np.quantile(outcomes, self.quantile_)
         return level if level.ndim else float(level)
 
-    def _fit_samples(self, samples: list[Sample], X: Any) -> None:
+    def _fit_samples(self, samples: list[Sample], data: Dataset) -> None:
         self.quantile_ = check_quantiles(self.quantile)
         if np.ndim(self.quantile_) == 0 or self._fits_levels_together:
-            super()._fit_samples(samples, X)
+            super()._fit_samples(samples, data)
             return
         copies = (clone(self).set_params(quantile=level) for level in self.quantile_.tolist())
-        self.estimators_ = [copy.fit_totals(X, self.y_, self.days_) for copy in copies]
+        X = argument_for(self.fit_totals, data)
+        self.estimators_ = [copy.fit_totals(X, data.y, self.days_) for copy in copies]
         self.level_ = np.array([each.level_ for each in self.estimators_])
         for name in filter(partial(hasattr, self.estimators_[0]), _SAME_FOR_ALL):
             setattr(self, name, getattr(self.estimators_[0], name))
@@ -241,8 +235,8 @@ class BaseQuantile(BaseForecaster):
                 ExtrapolationWarning,
             )
 
-    def _losses(self, outcomes: FloatArray, forecasts: FloatArray) -> FloatArray:
-        return pinball_losses(outcomes, forecasts, self.quantile_)
+    def _forecast_target(self) -> Target:
+        return Target("quantile", self.days_, self.quantile_)
 
 
 def _in_order(values: FloatArray, levels: FloatArray) -> FloatArray:

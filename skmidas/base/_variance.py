@@ -7,14 +7,16 @@ import numpy as np
 from scipy.optimize import brentq
 from sklearn.utils.metaestimators import available_if
 
-from skmidas._data.feature_table import Features
-from skmidas._data.plausibility import check_proxy, check_returns
+from skmidas._checks.target import check_proxy, check_returns
+from skmidas._core.model import require
+from skmidas._core.target import Target
+from skmidas._data.features import Features, own_values
+from skmidas._data.history import check_fitted
 from skmidas._utils.arrays import mean
 from skmidas._utils.losses import qlike_losses, volatility_squared_errors
 from skmidas._utils.memo import once_per_call
-from skmidas._utils.typing import FloatArray, IntArray
+from skmidas._utils.typing import Data, FloatArray, IntArray
 from skmidas._utils.validation import check_horizon
-from skmidas._utils.wrappers import fits_distribution, require
 from skmidas.base._forecaster import BaseForecaster
 from skmidas.exceptions import ContractError
 
@@ -59,6 +61,8 @@ class BaseVolatility(BaseForecaster):
 
     output_name = "variance"
     loss_name = "QLIKE"
+    # Whether `innovations` were fitted, and so are the default source of shocks.
+    fits_distribution = True
 
     def prepare(self, features: Features, y: FloatArray) -> None:
         """Decide whether y is the returns or a proxy of their variance, and check it against X.
@@ -78,7 +82,7 @@ class BaseVolatility(BaseForecaster):
             check_proxy(features, y)
 
     def proxy(self, y: FloatArray) -> FloatArray:
-        """Give what each day's variance is measured by: y, or its square if it is the returns.
+        """Return what each day's variance is measured by: y, or its square if it is the returns.
 
         Parameters
         ----------
@@ -90,10 +94,10 @@ class BaseVolatility(BaseForecaster):
         ndarray of shape (n_rows,)
         """
         are_totals = self.days_ > 1 and not (y < 0).any()
-        return y if are_totals else self._outcomes(y)
+        return y if are_totals else self._forecast_target().daily(y)
 
     def mean_return(self) -> float:
-        """Give the mean about which the variance is taken; by default ``params_["mu"]``, or 0."""
+        """Return the mean about which the variance is taken; by default ``params_["mu"]``, or 0."""
         return float(getattr(self, "params_", {}).get("mu", 0.0))
 
     def filter_ahead(self, features: Features, rows: IntArray, horizons: range) -> FloatArray:
@@ -143,7 +147,7 @@ class BaseVolatility(BaseForecaster):
         )
 
     def standardized_residuals(self) -> FloatArray:
-        """Give the training returns, less their mean, over their forecast standard deviation.
+        """Return the training returns, less their mean, over their forecast standard deviation.
 
         Returns
         -------
@@ -152,12 +156,9 @@ class BaseVolatility(BaseForecaster):
         """
         parts = []
         for features, y in self.training_samples():
-            returns = (
-                y if self.target_ == "returns" else np.append(features.yesterday()[1:], np.nan)
-            )
-            parts.append(
-                (returns - self.mean_return()) / np.sqrt(np.asarray(self.filter(features)))
-            )
+            returns = y if self.target_ == "returns" else own_values(features)
+            sigma = np.sqrt(np.asarray(self.filter(features)))
+            parts.append((returns - self.mean_return()) / sigma)
         return np.concatenate(parts)
 
     def draw_shocks(
@@ -178,7 +179,9 @@ class BaseVolatility(BaseForecaster):
         -------
         ndarray of that shape
         """
-        if method == "parametric" or (method == "auto" and fits_distribution(self)):
+        if method == "parametric" or (
+            method == "auto" and self.has_method("innovations") and self.fits_distribution
+        ):
             require(self, "innovations", "method='parametric'", "Use method='empirical'.")
             return self.innovations().sample(shape, rng)  # type: ignore[attr-defined]
         residuals = self.standardized_residuals()
@@ -210,7 +213,7 @@ class BaseVolatility(BaseForecaster):
             self.days_ == 1 or method in ("filter", "estimate_totals", "estimate_pooled")
         ) and super().has_method(method)
 
-    def predict(self, X: Any, horizon: int = 1) -> FloatArray:
+    def predict(self, X: Data, horizon: int = 1) -> FloatArray:
         """Forecast the variance from what was known before each row's day.
 
         Parameters
@@ -228,11 +231,12 @@ class BaseVolatility(BaseForecaster):
         if check_horizon(horizon) == 1:
             return super().predict(X)
         require(self, "filter_ahead", f"horizon={horizon}", "A total has only horizon=1.")
-        request, horizons = self._request(X), range(horizon, horizon + 1)
-        return self._run("filter_ahead", request, self.level_, horizons=horizons).ravel()
+        check_fitted(self)
+        horizons = range(horizon, horizon + 1)
+        return self._run("filter_ahead", X, None, self.level_, horizons=horizons)[0].ravel()
 
     def statistics(self) -> dict[str, Any]:
-        """Give the in-sample losses by their labels, for `summary`."""
+        """Return the in-sample losses by their labels, for `summary`."""
         proxy, variance = self._scored_rows()
         return {
             "In-sample QLIKE": float(qlike_losses(proxy, variance).mean()),
@@ -241,7 +245,7 @@ class BaseVolatility(BaseForecaster):
 
     @once_per_call
     def _weight(self, horizon: int) -> float:
-        """Give the weight of the one-day forecast in that of a later day."""
+        """Return the weight of the one-day forecast in that of a later day."""
         if horizon == 1:
             return 1.0
         proxy, fitted = self._in_sample()
@@ -271,21 +275,11 @@ class BaseVolatility(BaseForecaster):
     def _unconditional(self, outcomes: FloatArray) -> float:
         return float(mean(outcomes))
 
-    def _outcomes(self, y: FloatArray) -> FloatArray:
-        if not hasattr(self, "target_") and hasattr(self, "y_"):
+    def _forecast_target(self) -> Target:
+        if "target_" not in vars(self):
             name = type(self).__name__
             raise ContractError(f"{name}.prepare must call super().prepare(features, y).")
-        if self.target_ == "returns":
-            return y * y
-        if (y < 0).any():
-            raise ValueError(
-                "y has negative values, but the model was fitted on a non-negative measure. "
-                "Score it on that measure."
-            )
-        return y
-
-    def _losses(self, outcomes: FloatArray, forecasts: FloatArray) -> FloatArray:
-        return qlike_losses(outcomes, forecasts)
+        return Target("variance", self.days_, squares=self.target_ == "returns")
 
 
 def _best_weight(forecasts: FloatArray, outcomes: FloatArray) -> float:

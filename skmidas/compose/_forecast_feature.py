@@ -5,24 +5,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, TransformerMixin, clone
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skmidas._data.columns import is_feature_name
-from skmidas._data.feature_table import Features
-from skmidas._data.plausibility import is_lag_of
-from skmidas._data.rows import own_index
-from skmidas._data.table import Table, as_output, read_target, to_pandas
-from skmidas._utils.compatibility import NewArgumentsMixin
-from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import all_or_nothing, check_names, distinct_warnings, listing
-from skmidas._utils.wrappers import branches, candidates, is_forecaster
+from skmidas._core.adapter import adapt, adapt_unfitted
+from skmidas._core.model import argument_for, check_regressor
+from skmidas._core.steps import BaseFeatureStep
+from skmidas._data.dataset import Dataset
+from skmidas._data.features import each_series, is_lag_of, own_values, read_features
+from skmidas._data.frames import own_index
+from skmidas._data.history import store_columns, warnings_given
+from skmidas._data.reading import read_target
+from skmidas._data.schema import is_feature_name
+from skmidas._utils.findings import listing, user_call
+from skmidas._utils.typing import Data, FloatArray
+from skmidas._utils.validation import check_names, rollback_on_error
 from skmidas.compose._multi_day import MultiDayRegressor
-from skmidas.compose._powers import each_series
 
 
-class ForecastFeature(NewArgumentsMixin, MetaEstimatorMixin, TransformerMixin, BaseEstimator):
+class ForecastFeature(MetaEstimatorMixin, BaseFeatureStep):
     """Append a model's forecast to the output of `MidasFeatures`, as a feature for the next step.
 
     The forecasts on the training rows are in sample. That matters little for a model of a few
@@ -58,17 +60,14 @@ class ForecastFeature(NewArgumentsMixin, MetaEstimatorMixin, TransformerMixin, B
     ['return_lag1', 'range_var_lag1', 'garch']
     """
 
-    # Tells a wrapper that this step needs every row, and each day's own y.
-    appends_forecast = True
-
     def __init__(
-        self, estimator: Any, *, name: str | None = None, target: str | None = None
+        self, estimator: BaseEstimator, *, name: str | None = None, target: str | None = None
     ) -> None:
         self.estimator = estimator
         self.name = name
         self.target = target
 
-    def fit(self, X: Any, y: Any = None) -> "ForecastFeature":
+    def fit(self, X: Data, y: Data = None) -> "ForecastFeature":
         """Fit the model. If that fails, the step stays as it was.
 
         Parameters
@@ -82,19 +81,17 @@ class ForecastFeature(NewArgumentsMixin, MetaEstimatorMixin, TransformerMixin, B
         -------
         self
         """
-        with all_or_nothing(self), distinct_warnings():
-            if isinstance(self.estimator, type) or not hasattr(self.estimator, "fit"):
-                raise TypeError(f"estimator must be a regressor; got {self.estimator!r}.")
-            table = Features.read_rows(X)
-            self._check_name(table.columns)
-            ours = all(is_forecaster(branch.last) for branch in candidates(self.estimator))
+        with rollback_on_error(self), user_call():
+            check_regressor("estimator", self.estimator)
+            data = read_features(X)
+            self._check_name(data.columns)
+            ours = adapt_unfitted(self.estimator).all_own
             # Totals of one day are the days, with the warm-up kept from another library's model.
             model = clone(self.estimator) if ours else MultiDayRegressor(self.estimator, days=1)
-            self.model_ = model.fit(X, self._read_target(table, y))
+            self.model_ = model.fit(argument_for(model.fit, data), self._read_target(data, y))
             self.estimator_ = model if ours else model.estimator_
-            self.columns_, self.n_features_in_ = table.columns, len(table.columns)
-            if table.named:
-                self.feature_names_in_ = np.array(table.columns, dtype=object)
+            self.columns_ = list(data.columns)
+            store_columns(self, data)
             self.names_ = self._name_columns()
         return self
 
@@ -110,39 +107,37 @@ class ForecastFeature(NewArgumentsMixin, MetaEstimatorMixin, TransformerMixin, B
                 f"names. Choose another, such as '{name}_forecast'."
             )
 
-    def _read_target(self, table: Table, y: Any) -> FloatArray:
+    def _read_target(self, data: Dataset, y: Data) -> FloatArray:
         if self.target is None:
             if y is None:
                 raise ValueError(
                     "ForecastFeature requires y to be passed, but the target y is None. Pass it, "
                     "or name a column of X in target=."
                 )
-            return read_target(y, table)
-        series, values = each_series(table), np.empty(len(table))
+            return read_target(y, data)
+        series, values = each_series(data), np.empty(len(data))
         check_names("target", [self.target], series[0][0].daily)
         for features, rows in series:
-            values[rows] = np.append(features.yesterday(self.target)[1:], np.nan)
-        if y is not None and np.size(y) == len(table):
+            values[rows] = own_values(features, self.target)
+        if y is not None and np.size(y) == len(data):
             # A y that is this column has its last day too.
-            own = read_target(y, table)
+            own = read_target(y, data)
             if all(len(rows) < 3 or is_lag_of(f, self.target, own[rows]) for f, rows in series):
                 return own
         return values
 
     def _name_columns(self) -> list[str]:
-        last = branches(self.model_)[0].last
-        kind, levels = getattr(last, "output_name", "forecast"), getattr(last, "quantile_", 0.0)
+        first = adapt(self.model_).first
+        kind, target = first.last.output_name, first.target
         stem = self.name or ("forecast" if kind == "forecast" else f"{kind}_forecast")
         for number in count(1):
             name = stem if number == 1 else f"{stem}{number}"
-            names = (
-                [f"{name}_{level:g}" for level in np.ravel(levels)] if np.ndim(levels) else [name]
-            )
+            names = [f"{name}_{q:g}" for q in target.levels] if target.row_shape else [name]
             if not set(names) & set(self.columns_):
                 break
         return names
 
-    def transform(self, X: Any) -> pd.DataFrame:
+    def transform(self, X: Data) -> pd.DataFrame:
         """Append each row's forecast.
 
         Parameters
@@ -156,11 +151,11 @@ class ForecastFeature(NewArgumentsMixin, MetaEstimatorMixin, TransformerMixin, B
             The columns of X, then the forecast.
         """
         check_is_fitted(self)
-        forecasts = np.reshape(self.model_.predict(X), (-1, len(self.names_)))
-        values = np.concatenate([Features.read_rows(X).values, forecasts], axis=1)
+        data = read_features(X)
+        forecasts = adapt(self.model_).predict(data).reshape(len(data), len(self.names_))
+        values = np.concatenate([data.values, forecasts], axis=1)
         frame = pd.DataFrame(values, own_index(X), self.get_feature_names_out(), copy=False)
-        frame.attrs.update(getattr(to_pandas(X), "attrs", {}))
-        return as_output(frame, self)
+        return self._as_output(frame, warnings_given(X))
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the output columns.
@@ -187,5 +182,4 @@ class ForecastFeature(NewArgumentsMixin, MetaEstimatorMixin, TransformerMixin, B
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = self.target is None
-        tags.transformer_tags.preserves_dtype = []
         return tags

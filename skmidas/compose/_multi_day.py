@@ -4,48 +4,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
-from sklearn.utils import Tags, get_tags
+from scipy.sparse import issparse
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
-from skmidas._data.causality import feature_builders
-from skmidas._data.rows import read_rows
-from skmidas._data.table import read_target
+from skmidas._core.adapter import Forecaster, adapt, adapt_unfitted, last_steps
+from skmidas._core.branch import Branch, complete_rows
+from skmidas._core.fitting import fit_wrapped, typical_values
+from skmidas._core.model import BasePerAsset, check_regressor, missing_method
+from skmidas._core.steps import feature_builders
+from skmidas._data.dataset import Dataset, as_passed
+from skmidas._data.panel import read_panel
+from skmidas._data.reading import read_rows
 from skmidas._data.totals import check_days, check_path_days
+from skmidas._utils.findings import listing, user_call, warn
 from skmidas._utils.parallel import draw_seed
-from skmidas._utils.typing import FloatArray, RandomState
-from skmidas._utils.validation import (
-    all_or_nothing,
-    check_int,
-    check_option,
-    distinct_warnings,
-    listing,
-    warn,
-)
-from skmidas._utils.wrappers import (
-    Branch,
-    branches,
-    can,
-    candidates,
-    is_bare,
-    is_forecaster,
-    is_per_asset,
-    last_steps,
-    only_branch,
-    require,
-)
-from skmidas.compose._foreign import (
-    check_keeps_assets,
-    check_not_raw,
-    check_own_day,
-    complete_rows,
-    fit_complete,
-    fit_daily,
-    predict_complete,
-)
+from skmidas._utils.typing import BoolArray, Data, FloatArray, Labelled, RandomState, Rows
+from skmidas._utils.validation import check_int, check_option
 from skmidas.compose._one_asset import first_builder
-from skmidas.compose._wrapper import BaseWrapper, name_output
-from skmidas.exceptions import CapabilityError, ForecastWarning
+from skmidas.compose._wrapper import BaseWrapper, count_columns
+from skmidas.exceptions import CapabilityError, DataWarning, ForecastWarning
 
 
 class MultiDayRegressor(BaseWrapper):
@@ -97,7 +75,7 @@ class MultiDayRegressor(BaseWrapper):
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: BaseEstimator,
         days: int = 10,
         *,
         strategy: str = "auto",
@@ -115,7 +93,7 @@ class MultiDayRegressor(BaseWrapper):
         """The loss by which `score` goes."""
         return f"{super().loss_name} over {self.days} days"
 
-    def fit(self, X: Any, y: Any) -> "MultiDayRegressor":
+    def fit(self, X: Data, y: Data) -> "MultiDayRegressor":
         """Fit the model. If that fails, the wrapper stays as it was.
 
         Parameters
@@ -129,174 +107,129 @@ class MultiDayRegressor(BaseWrapper):
         -------
         self
         """
-        with all_or_nothing(self), distinct_warnings():
-            check_option("strategy", self.strategy, ("auto", "iterated", "direct"))
-            self.days_, self.n_paths_ = check_days(self.days), check_int("n_paths", self.n_paths, 2)
-            if self.days_ > 1:
-                check_keeps_assets(X, y)
-            self.seed_, y = draw_seed(self.random_state), read_target(y, read_rows(X))
-            lasts = self._read_estimator()
-            ours = [last for last in lasts if is_forecaster(last)]
-            signed = bool(np.nanmin(y) < 0)
-            self.target_ = "returns" if signed else "proxy"
-            self.output_name_ = name_output(self.estimator, signed)
-            totals = self._outcomes(X, y, "training rows")
+        if check_days(self.days) > 1:
+            _check_keeps_assets(X, y)
+        return super().fit(X, y)
 
-            self.estimator_ = model = clone(self.estimator)
-            if not ours:
-                check_not_raw(X, y, model)
-                check_own_day(X, y)
-            elif not is_bare(model):
-                # A search or an average must be fitted before it shows its last steps.
-                fit_daily(model, X, y)
-            strategies = {self._teach(b, b.transform(X), y, totals) for b in self._parts()}
-            self.strategy_ = strategies.pop() if len(strategies) == 1 else "mixed"
-            self._keep_training(X, totals)
-        return self
+    def _fit_data(self, data: Dataset, days: int) -> None:
+        check_option("strategy", self.strategy, ("auto", "iterated", "direct"))
+        self.days_, self.n_paths_ = check_days(self.days), check_int("n_paths", self.n_paths, 2)
+        self.seed_ = draw_seed(self.random_state)
+        self._check_estimator()
+        self._store_target(data.y, self.estimator)
+        totals = self._forecast_target().outcomes(data, "training rows")
 
-    def _read_estimator(self) -> list[Any]:
-        """List the last steps that the model may have."""
-        if isinstance(self.estimator, type) or not hasattr(self.estimator, "fit"):
-            raise TypeError(f"estimator must be a regressor; got {self.estimator!r}.")
-        lasts = [branch.last for branch in candidates(self.estimator)]
+        self.estimator_ = clone(self.estimator)
+        fit_wrapped(self.estimator_, data, self._forecast_target(), self._is_direct)
+        model = self._model()
+        strategies = {self._strategy_of(branch) for branch in model.branches}
+        self.strategy_ = strategies.pop() if len(strategies) == 1 else "mixed"
+        self._store_levels(model)
+        self.n_features_in_ = count_columns(as_passed(data))
+
+        usable = model.rows_in_fit(data)
+        if not (usable & ~np.isnan(totals)).any():
+            raise ValueError(
+                f"days={self.days_} is more than the {np.count_nonzero(usable)} training rows past "
+                "the warm-up. Pass more rows, or lower days."
+            )
+        values = totals if self.output_name_ == "quantile" else typical_values(model, data, totals)
+        self._set_level(data, values, usable & ~np.isnan(totals))
+
+    def _check_estimator(self) -> None:
+        check_regressor("estimator", self.estimator)
         if any(isinstance(last, MultiDayRegressor) for last in last_steps(self.estimator)):
             raise ValueError("estimator forecasts totals already: use one MultiDayRegressor.")
-        if feature_builders(self.estimator) and not all(map(is_forecaster, lasts)):
+        if not adapt_unfitted(self.estimator).all_own and feature_builders(self.estimator):
             raise ValueError(
                 "estimator holds a MidasFeatures step, which would never see the last days of "
                 "the training rows. Put that step before MultiDayRegressor."
             )
-        return lasts
 
-    def _parts(self) -> list[Branch]:
-        """Take the model apart as far as our own last steps need it."""
-        model, possible = self.estimator_, candidates(self.estimator_)
-        if is_bare(model) or not any(is_forecaster(branch.last) for branch in possible):
-            frozen = any(branch.last_is_frozen for branch in possible)
-            return [Branch((), model, frozen=(model,) * frozen)]
-        return branches(model)
+    def _model(self) -> Forecaster:
+        check_is_fitted(self)
+        return adapt(self.estimator_, wrapped=True)
 
-    def _teach(self, branch: Branch, X: Any, y: FloatArray, totals: FloatArray) -> str:
-        """Fit a last step so that it can forecast totals, and name the strategy."""
-        last = branch.last
-        strategy = self._choose(last, branch.last_is_frozen)
-        if not is_forecaster(last):
-            fit_complete(last, X, totals, self.days_, y)
-        elif strategy == "direct":
-            last.fit_totals(X, y, self.days_)
-        elif last is self.estimator_:
-            last.fit(X, y)
-        return strategy
+    def _rows_in_fit(self, data: Dataset) -> BoolArray:
+        return self._model().rows_in_fit(data)
 
-    def _choose(self, last: Any, frozen: bool) -> str:
-        learns = not frozen and (can(last, "estimate_totals") or not is_forecaster(last))
-        iterates = can(last, "filter_totals")
-        strategy = self.strategy
-        if strategy == "auto":
-            prefers_totals = learns and self.output_name_ != "quantile"
-            strategy = "iterated" if iterates and not prefers_totals else "direct"
-        if self.days_ == 1 and (is_forecaster(last) or not frozen):
-            return "iterated" if is_forecaster(last) else "direct"
-        if strategy == "iterated":
-            method = "simulate_paths" if self.output_name_ == "quantile" else "filter_ahead"
-            if not iterates:
-                require(last, method, 'strategy="iterated"', 'Use strategy="direct".')
-            if self.output_name_ == "quantile":
-                check_path_days(self.n_paths_, self.days_)
-        elif frozen:
+    def _is_direct(self, branch: Branch) -> bool:
+        """Decide whether a last step is fitted to the totals, or refuse one that has none."""
+        learns = branch.can("estimate_totals") and not branch.frozen
+        iterates, is_quantile = branch.can("filter_totals"), self.output_name_ == "quantile"
+        direct = self.strategy == "direct"
+        if self.strategy == "auto":
+            direct = not iterates or (learns and not is_quantile)
+
+        if direct and branch.frozen:
             raise CapabilityError("A frozen model cannot be fitted to totals. Pass it unfrozen.")
-        elif not learns:
+        if direct and not learns:
             advice = 'Use strategy="iterated".' if iterates else "Write it, or use another model."
-            require(last, "estimate_totals", "A direct fit to totals", advice)
-        return strategy
+            raise missing_method(branch.last, "estimate_totals", "A direct fit to totals", advice)
+        if not direct and not iterates:
+            method = "simulate_paths" if is_quantile else "filter_ahead"
+            advice = 'Use strategy="direct".'
+            raise missing_method(branch.last, method, 'strategy="iterated"', advice)
+        if not direct and is_quantile:
+            check_path_days(self.n_paths_, self.days_)
+        return direct
 
-    def _keep_training(self, X: Any, totals: FloatArray) -> None:
-        parts = self._parts()
-        ours = [branch.last for branch in parts if is_forecaster(branch.last)]
-        first = max((getattr(last, "first_row_", 0) for last in ours), default=0)
-        usable = ~np.isnan(totals) & (np.arange(len(totals)) >= first)
-        for last in ours:
-            # An asset that has no model gets no level either.
-            usable &= getattr(last, "in_fit_", True)
-        if len(ours) < len(parts):
-            usable &= complete_rows(X)
-        if not usable.any():
-            raise ValueError(
-                f"days={self.days_} is more than the {len(totals) - first} training rows past the "
-                "warm-up. Pass more rows, or lower days."
-            )
-        if self.output_name_ == "quantile":
-            self.quantile_ = ours[0].quantile_
-        self._set_level(read_rows(X), np.where(usable, totals, np.nan))
-        self.n_features_in_ = np.shape(X)[1] if np.ndim(X) == 2 else 1
+    def _strategy_of(self, branch: Branch) -> str:
+        return "iterated" if branch.is_own and branch.target.days == 1 else "direct"
 
     def has_method(self, method: str) -> bool:
         """Tell whether the wrapped model can do something for totals."""
-        fitted = hasattr(self, "estimator_")
-        parts = branches(self.estimator_) if fitted else candidates(self.estimator)
-        passes = method in ("filter_shortfall", "filter_long_run", "simulate_paths")
-        return method == "filter" or (passes and all(can(each.last, method) for each in parts))
+        if method not in ("filter_shortfall", "filter_long_run", "simulate_paths"):
+            return method == "filter"
+        model = self._model() if "estimator_" in vars(self) else adapt_unfitted(self.estimator)
+        return model.can(method)
 
-    @distinct_warnings()
+    @user_call()
     def run_method(
-        self, method: str, X: Any = None, *, rows: Any = None, **params: Any
-    ) -> pd.Series | pd.DataFrame:
+        self, method: str, X: Data = None, *, rows: Any = None, **params: Any
+    ) -> Labelled:
         """Run `filter`, `filter_shortfall` or `filter_long_run` for totals; NaN on warm-up rows."""
-        check_is_fitted(self)
-        first, *others = (b.weight * self._run(b, method, X, rows) for b in self._parts())
-        result = first + sum(other.to_numpy() for other in others)
+        result = self._model().average(lambda branch: self._totals(branch, method, X, rows))
         result.attrs["days"] = self.days_
         return result
 
-    def _run(self, branch: Branch, method: str, X: Any, rows: Any) -> pd.Series | pd.DataFrame:
-        last, days = branch.last, self.days_
-        if not is_forecaster(last):
-            if X is None:
-                raise ValueError(f"{type(last).__name__} keeps no training rows: pass X.")
-            return predict_complete(last, branch.transform(X), rows)
-        if last.days_ == days:
-            return branch.run(method, X, rows=rows)
+    def _totals(self, branch: Branch, method: str, X: Data, rows: Rows | None) -> Labelled:
+        if self.days_ == 1 or self._strategy_of(branch) == "direct":
+            return branch.run(method, X, rows)
         if method == "filter_long_run":
-            return days * branch.run(method, X, rows=rows)
+            return self.days_ * branch.run(method, X, rows)
         options = {}
         if self.output_name_ == "quantile":
             shortfall = method == "filter_shortfall"
             options = {"n_paths": self.n_paths_, "seed": self.seed_, "shortfall": shortfall}
-        return branch.run("filter_totals", X, rows=rows, days=days, **options)
+        return branch.run("filter_totals", X, rows, days=self.days_, **options)
 
-    def _newcomer_levels(self, X: Any, forecasts: FloatArray) -> FloatArray:
-        parts = self._parts()
-        ours = [is_forecaster(branch.last) for branch in parts]
-        # Our own models warn of their newcomers.
-        if not any(ours):
-            panel: Any = read_rows(X)
-            assets = [each.asset for each in panel.assets if np.isnan(forecasts[each.rows]).any()]
+    def _new_asset_levels(self, data: Dataset, forecasts: FloatArray) -> FloatArray:
+        model = self._model()
+        if model.all_own:
+            power = 0.5 if self.output_name_ == "quantile" else 1.0
+            return model.average(
+                lambda branch: (self.days_ / branch.target.days) ** power * branch.predict(data)
+            )
+        if not model.any_own:  # our own models warn of their new assets
+            assets = [asset for asset, rows in data.assets if np.isnan(forecasts[rows]).any()]
             warn(
                 f"The forecasts of {listing(assets)} are NaN on the first rows, which lack a "
-                "feature, as a newcomer has no training level. Pass its earlier rows too, if any "
+                "feature, as a new asset has no training level. Pass its earlier rows too, if any "
                 "exist, or lower K, lags or windows.",
                 ForecastWarning,
             )
-        if not all(ours):
-            return forecasts
-        power = 0.5 if self.output_name_ == "quantile" else 1.0
-        return np.asarray(
-            sum(
-                b.weight * (self.days_ / b.last.days_) ** power * b.last.predict(b.transform(X))
-                for b in parts
-            )
-        )
+        return forecasts
 
-    def next_rows(self, X: Any, horizon: int, known: Any) -> tuple[pd.Index, Any]:
+    def next_rows(self, X: Data, horizon: int, known: Any) -> tuple[pd.Index, Any]:
         """Do `MidasFeatures.extend` by such a step inside, for `forecast`."""
-        last = branches(self.estimator_)[0].last
-        if is_per_asset(last):
+        if isinstance(last := adapt(self.estimator_).first.last, BasePerAsset):
             return last.next_rows(X, horizon, known)
         return first_builder(self.estimator_).extend(X, horizon, known)
 
-    def simulate(self, X: Any, *settings: Any) -> tuple[FloatArray, FloatArray]:
+    def simulate(self, X: Data, *settings: Any) -> tuple[FloatArray, FloatArray]:
         """Simulate the wrapped model's days; `skmidas.simulate` is the one to call."""
-        branch = only_branch(self.estimator_, "simulate")
+        branch = adapt(self.estimator_).only("simulate")
         return branch.last.simulate(branch.transform(X), *settings)
 
     def describe(self) -> str:
@@ -304,10 +237,26 @@ class MultiDayRegressor(BaseWrapper):
         return f"Totals of {self.days_} days ({self.strategy_})"
 
     def members(self) -> dict[Any, Any]:
-        """Give the fitted model inside, for `summary` and the like."""
+        """Return the fitted model inside, for `summary` and the like."""
         return {"": self.estimator_}
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = get_tags(self.estimator).target_tags.positive_only
-        return tags
+
+def _check_keeps_assets(X: Data, y: Data) -> None:
+    """Refuse the rows of several assets, or warn of them, if X no longer says whose they are."""
+    if issparse(X) or (data := read_rows(X)).dated:
+        return
+    advice = (
+        "a total would run from one asset into another. Move the step that drops them inside "
+        "MultiDayRegressor, or use its set_output(transform='pandas')."
+    )
+    panel = read_panel(getattr(y, "index", None), "y")
+    if panel is not None and len(panel.segments) > 1:
+        raise ValueError(f"y is a panel, but X has lost its assets and dates, so {advice}")
+    # One series has its warm-up at the start, and nowhere else.
+    complete = complete_rows(data.X)
+    if len(again := np.flatnonzero(complete[:-2] & ~complete[1:-1])):
+        warn(
+            f"X has no dates, and its features are missing again from row {again[0] + 1} on, as at "
+            f"the start of another asset. If X has lost its assets and dates, {advice}",
+            DataWarning,
+        )

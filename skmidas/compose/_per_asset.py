@@ -1,38 +1,25 @@
 """A model of its own for each asset of a panel."""
 
-from collections.abc import Callable, Hashable, Iterator
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
-from sklearn.utils import Tags, get_tags
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
+from skmidas._core.adapter import Forecaster, adapt, adapt_unfitted
+from skmidas._core.model import BasePerAsset, check_regressor, require
+from skmidas._data.dataset import Dataset, as_passed, check_one_asset
+from skmidas._data.frames import to_pandas
 from skmidas._data.own_series import OwnSeries, own_arguments
-from skmidas._data.panel import FEWEST_ROWS, PAUSE, Panel, Spell, asset_reports
-from skmidas._data.rows import read_rows
-from skmidas._data.table import read_target, to_pandas
-from skmidas._data.totals import check_days
+from skmidas._data.panel import FEWEST_ROWS, continues
+from skmidas._data.reading import read_rows, rows_of
+from skmidas._utils.arrays import as_slice
+from skmidas._utils.findings import about, listing, report, user_call, warn
 from skmidas._utils.parallel import parallel_map
-from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import (
-    all_or_nothing,
-    check_horizon,
-    check_option,
-    distinct_warnings,
-    listing,
-    warn,
-)
-from skmidas._utils.wrappers import (
-    branches,
-    can,
-    candidates,
-    days_of,
-    is_forecaster,
-    only_branch,
-    require,
-)
+from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Labelled, Levels, Rows
+from skmidas._utils.validation import check_horizon, check_option
 from skmidas.compose._multi_day import MultiDayRegressor
 from skmidas.compose._one_asset import (
     AssetFit,
@@ -41,14 +28,24 @@ from skmidas.compose._one_asset import (
     estimates,
     first_builder,
     fit_asset,
-    predict_asset,
-    run_asset,
 )
-from skmidas.compose._wrapper import BaseWrapper, name_output
+from skmidas.compose._wrapper import BaseWrapper, count_columns
 from skmidas.exceptions import ForecastWarning
 
 
-class PerAsset(BaseWrapper):
+class Fitted(TypedDict):
+    """What is kept of one training segment, as plain data."""
+
+    asset: Hashable
+    first: int  # its first and last day, counted from 1970
+    last: int
+    model: BaseEstimator | None
+    level: Levels
+    failed: bool
+    rows: Data  # kept only if there is no model, so that `forecast` can date its NaN
+
+
+class PerAsset(BaseWrapper, BasePerAsset):
     """Fit a copy of a model to each asset of a panel, on that asset's rows alone.
 
     An asset with fewer than 60 training rows past the warm-up has no model. Nor has one that
@@ -89,18 +86,18 @@ class PerAsset(BaseWrapper):
 
     def __init__(
         self,
-        estimator: Any,
+        estimator: BaseEstimator,
         *,
         on_error: str = "raise",
         n_jobs: int | None = None,
-        progress: Any = "auto",
+        progress: bool | str = "auto",
     ) -> None:
         self.estimator = estimator
         self.on_error = on_error
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def fit(self, X: Any, y: Any) -> "PerAsset":
+    def fit(self, X: Data, y: Data) -> "PerAsset":
         """Fit each asset's model. If that fails, the wrapper stays as it was.
 
         Parameters
@@ -114,139 +111,130 @@ class PerAsset(BaseWrapper):
         -------
         self
         """
-        return self._fit(self.estimator, X, y)
+        return super().fit(X, y)
 
-    def fit_totals(self, X: Any, y: Any, days: int) -> "PerAsset":
-        """Fit each asset's model to its totals: the direct strategy of `MultiDayRegressor`."""
-        if check_days(days) == 1:
-            return self.fit(X, y)
-        return self._fit(MultiDayRegressor(self.estimator, days, strategy="direct"), X, y)
-
-    def _fit(self, estimator: Any, X: Any, y: Any) -> "PerAsset":
-        with all_or_nothing(self), distinct_warnings():
-            check_option("on_error", self.on_error, ("raise", "skip"))
-            if isinstance(self.estimator, type) or not hasattr(self.estimator, "fit"):
-                raise TypeError(f"estimator must be a regressor; got {self.estimator!r}.")
-            check_no_market(estimator)
-            X, panel = _read_panel(X)
-            y, copies, skip = read_target(y, panel), Copies(estimator), self.on_error == "skip"
-            tasks = [
-                (copies.of(spell.asset), _own_rows(X, spell), y[spell.rows], skip)
-                for spell in panel.spells
-            ]
-            fits = parallel_map(
-                fit_asset, tasks, n_jobs=self.n_jobs, progress=self.progress, label="Assets"
+    def _read_data(self, X: Data) -> Dataset:
+        """Read a panel's labels. None stands for the training rows, which each model keeps."""
+        if X is None and "index_" in vars(self):
+            return rows_of(self.index_)
+        if not (data := read_rows(X)).is_panel:
+            raise ValueError(
+                "PerAsset needs a panel, whose index has a level of assets and one of dates, as "
+                "set_index(['asset', 'date']) gives, or X.loc[[asset]] for one asset. A step "
+                "before it must keep that index: use set_output(transform='pandas')."
             )
-            self._keep(panel, fits, [task[1] for task in tasks])
-            self.target_ = "returns" if np.nanmin(y) < 0 else "proxy"
-            self.output_name_ = name_output(self._models()[0], self.target_ == "returns")
-            self.n_features_in_ = X.shape[1] if X.ndim == 2 else 1
-            self._keep_shape()
-        return self
+        return data
 
-    def _keep(self, panel: Panel, fits: list[AssetFit], parts: list[Any]) -> None:
-        """Keep each spell's model with its first and last day, and pass on its warnings."""
-        self.index_, self.in_fit_ = panel.index, np.zeros(len(panel), dtype=bool)
-        self.spells_: dict[Hashable, list[dict[str, Any]]] = {}
+    def _fit_data(self, data: Dataset, days: int) -> None:
+        check_option("on_error", self.on_error, ("raise", "skip"))
+        check_regressor("estimator", estimator := self.estimator)
+        check_no_market(estimator)
+        if days > 1:
+            estimator = MultiDayRegressor(estimator, days, strategy="direct")
+        copies, parts, skip = Copies(estimator), _split(data), self.on_error == "skip"
+        tasks = [
+            (copies.of(asset), part, data.y[rows], skip)
+            for (asset, rows), part in zip(data.segments, parts, strict=True)
+        ]
+        fits = parallel_map(
+            fit_asset, tasks, n_jobs=self.n_jobs, progress=self.progress, label="Assets"
+        )
+        self._store_fits(data, fits, parts)
+        self._check_fits(fits, parts)
+
+        first, *others = map(adapt, self._models())
+        target = first.target
+        if not all(other.target.same_as(target) for other in others):
+            raise ValueError(
+                "The models of some assets forecast other days or quantiles than the rest. Take "
+                "those arguments out of the search."
+            )
+        self.days_, self.n_features_in_ = target.days, count_columns(parts[0])
+        self._store_target(data.y, first.estimator)
+        self._store_levels(first)
+        assets = pd.Index(list(self.estimators_), name=data.asset_name)
+        self.params_ = pd.DataFrame(list(map(estimates, self.estimators_.values())), assets)
+
+    def _store_fits(self, data: Dataset, fits: list[AssetFit], parts: list[Data]) -> None:
+        """Keep each segment's model with its first and last day, and pass on its warnings."""
+        self.index_, self.in_fit_ = data.index, np.zeros(len(data), dtype=bool)
+        self.spells_: dict[Hashable, list[Fitted]] = {}
         self.errors_ = {}
-        with asset_reports() as about:
-            for spell, fit, part in zip(panel.spells, fits, parts, strict=True):
-                first, last = panel.ordinals[spell.rows[[0, -1]]].tolist()
-                kept = {
-                    "asset": spell.asset,
-                    "first": first,
-                    "last": last,
-                    "model": fit.model,
-                    "level": fit.level,
-                }
-                # `forecast` dates the NaN of an asset with no model by its rows.
-                kept |= {
-                    "failed": bool(fit.error),
-                    "rows": part.copy() if fit.model is None else None,
-                }
-                self.spells_.setdefault(spell.asset, []).append(kept)
-                self.in_fit_[spell.rows] = fit.used
-                with about(spell.asset):
-                    for warning in fit.warnings:
-                        warn(*warning)
-                if fit.error:
-                    self.errors_[spell.asset] = fit.error
-        self.estimators_ = {
-            asset: own[-1]["model"]
-            for asset, own in self.spells_.items()
-            if own[-1]["model"] is not None
-        }
-        reason = "".join(f" Asset {a!r}: {error}" for a, error in list(self.errors_.items())[:1])
-        if not self.estimators_ and reason:
-            raise ValueError(f"No asset could be fitted.{reason}")
-        if not self.estimators_:
+        for (asset, rows), fit, part in zip(data.segments, fits, parts, strict=True):
+            first, last = data.ordinals[rows[[0, -1]]].tolist()
+            kept = Fitted(
+                asset=asset,
+                first=first,
+                last=last,
+                model=fit.model,
+                level=fit.level,
+                failed=bool(fit.error),
+                rows=part.copy() if fit.model is None else None,
+            )
+            self.spells_.setdefault(asset, []).append(kept)
+            self.in_fit_[rows] = fit.used
+            for finding in fit.findings:
+                report(finding._replace(asset=asset))
+            if fit.error:
+                self.errors_[asset] = fit.error
+        latest = {asset: own[-1]["model"] for asset, own in self.spells_.items()}
+        self.estimators_ = {asset: model for asset, model in latest.items() if model is not None}
+
+    def _check_fits(self, fits: list[AssetFit], parts: list[Data]) -> None:
+        """Warn of the fits that failed, and raise an error if no asset has a model."""
+        if self.errors_:
+            asset, error = next(iter(self.errors_.items()))
+            if not self.estimators_:
+                raise ValueError(f"No asset could be fitted. Asset {asset!r}: {error}")
+            warn(
+                f"The fit failed for {listing(self.errors_)}, whose forecasts are NaN; errors_ "
+                f"says why. Asset {asset!r}: {error}",
+                ForecastWarning,
+            )
+        elif not self.estimators_:
             longest = int(np.argmax([len(part) for part in parts]))
             raise ValueError(
                 f"No asset has {FEWEST_ROWS} training rows past the warm-up, which a model of its "
                 f"own needs; the longest has {len(parts[longest])} in all. "
                 + (fits[longest].shortage or "Pass more rows, or lower K or lags.")
             )
-        if reason:
-            warn(
-                f"The fit failed for {listing(self.errors_)}, whose forecasts are NaN; errors_ "
-                f"says why.{reason}",
-                ForecastWarning,
-            )
-        assets = pd.Index(list(self.estimators_), name=panel.index.names[panel.level])
-        self.params_ = pd.DataFrame(list(map(estimates, self.estimators_.values())), assets)
 
-    def _keep_shape(self) -> None:
-        """Keep the days and the quantiles, which a search may not choose asset by asset."""
-        shapes: list[Any] = [
-            (days_of(model), getattr(branches(model)[0].last, "quantile_", None))
-            for model in self._models()
-        ]
-        self.days_, levels = shapes[0]
-        if any(days != self.days_ or not np.array_equal(q, levels) for days, q in shapes):
-            raise ValueError(
-                "The models of some assets forecast other days or quantiles than the rest. Take "
-                "those arguments out of the search."
-            )
-        if levels is not None:
-            self.quantile_ = levels
+    def _rows_in_fit(self, data: Dataset) -> BoolArray:
+        return self.in_fit_
 
-    def _models(self) -> list[Any]:
-        spells = (spell for own in self.spells_.values() for spell in own)
-        return [spell["model"] for spell in spells if spell["model"] is not None]
+    def _models(self) -> list[BaseEstimator]:
+        kept = (each for own in self.spells_.values() for each in own)
+        return [each["model"] for each in kept if each["model"] is not None]
 
-    def estimator_for(self, asset: Hashable, first: int, last: int) -> Any:
-        """Give the model for an asset's unbroken rows between two days since 1970, or None."""
-        return self._find(asset, first, last).get("model")
+    def estimator_for(self, asset: Hashable, first: int, last: int) -> BaseEstimator | None:
+        """Return the model for an asset's unbroken rows between two days since 1970, or None."""
+        return self._find(asset, first, last)["model"]
 
-    def _find(self, asset: Hashable, first: int, last: int) -> dict[str, Any]:
-        """Find the training spell that some rows continue."""
-        known = self.spells_.get(asset, [])
-        near = (each for each in known if each["first"] - last < PAUSE > first - each["last"])
-        return next(near, {})
+    def _find(self, asset: Hashable, first: int, last: int) -> Fitted:
+        """Find the training segment that some rows continue. A new one has no model."""
+        for kept in self.spells_.get(asset, []):
+            if continues(first, last, kept["first"], kept["last"]):
+                return kept
+        return Fitted(
+            asset=asset, first=first, last=last, model=None, level=np.nan, failed=False, rows=None
+        )
 
-    def _read(self, X: Any) -> tuple[Any, Any]:
-        """Give X with its rows; None stands for the training rows, which each model keeps."""
-        return (None, Panel.of(self.index_)) if X is None else _read_panel(X)
-
-    def _spells(self, panel: Panel) -> Iterator[tuple[Spell, dict[str, Any]]]:
-        for spell in panel.spells:
-            yield spell, self._find(spell.asset, *panel.ordinals[spell.rows[[0, -1]]])
+    def _find_all(self, data: Dataset) -> list[Fitted]:
+        return [self._find(asset, *data.ordinals[rows[[0, -1]]]) for asset, rows in data.segments]
 
     def has_method(self, method: str) -> bool:
         """Tell whether every asset's model can do something."""
+        possible = adapt_unfitted(self.estimator)
         if method == "estimate_totals":
-            possible = candidates(self.estimator)
-            return not any(each.last_is_frozen for each in possible) and all(
-                can(each.last, method) or not is_forecaster(each.last) for each in possible
-            )
+            return possible.can(method) and not any(each.frozen for each in possible.branches)
         # Only what runs down an asset's rows passes: a distribution would be one asset's.
         if not (method.startswith("filter_") or method == "simulate_paths"):
             return method == "filter"
-        if hasattr(self, "spells_"):
-            return all(can(b.last, method) for model in self._models() for b in branches(model))
-        return all(can(each.last, method) for each in candidates(self.estimator))
+        if "spells_" in vars(self):
+            return all(adapt(model).can(method) for model in self._models())
+        return possible.can(method)
 
-    def predict(self, X: Any, horizon: int = 1) -> FloatArray:
+    def predict(self, X: Data, horizon: int = 1) -> FloatArray:
         """Forecast each row by its asset's model.
 
         Parameters
@@ -263,64 +251,53 @@ class PerAsset(BaseWrapper):
         """
         check_is_fitted(self)
         if check_horizon(horizon) > 1:
-            require(
-                self, "filter_ahead", f"horizon={horizon}", "Use a model of the daily variance."
-            )
-        return self._gather(
-            lambda kept, part, _: predict_asset(kept["model"], part, kept["level"], horizon),
-            *_read_panel(X),
-        )
+            advice = "Use a model of the daily variance."
+            require(self, "filter_ahead", f"horizon={horizon}", advice)
+
+        def predict(model: Forecaster, kept: Fitted, part: Data, rows: IntArray) -> FloatArray:
+            if model.all_own or horizon > 1:
+                return model.predict(part, horizon)
+            forecasts = model.run("filter", part).to_numpy()
+            return np.where(np.isnan(forecasts), kept["level"], forecasts)
+
+        return self._gather(predict, self._read_data(X), self._forecast_target().row_shape)
 
     def run_method(
-        self, method: str, X: Any = None, *, rows: Any = None, **params: Any
-    ) -> pd.Series | pd.DataFrame:
+        self, method: str, X: Data = None, *, rows: Any = None, **params: Any
+    ) -> Labelled:
         """Run a method of each asset's model down its rows; NaN on warm-up rows, or with none."""
         check_is_fitted(self)
-        X, panel = self._read(X)
-        chosen = np.arange(len(panel))[slice(None) if rows is None else rows]
-        horizons = params.get("horizons")
-        values = self._gather(
-            lambda kept, part, own: run_asset(
-                kept["model"], method, part, own, own_arguments(params, kept["asset"])
-            ),
-            X,
-            panel,
-            chosen,
-            None if horizons is None else (len(horizons),),
-        )
-        result = (pd.Series if values.ndim == 1 else pd.DataFrame)(values, panel.index[chosen])
-        if values.ndim == 2 and hasattr(self, "quantile_"):
-            result.columns = pd.Index(self.quantile_, name="quantile")
+        data, target = self._read_data(X), self._forecast_target()
+
+        def run(model: Forecaster, kept: Fitted, part: Data, own: IntArray) -> FloatArray:
+            return model.run(method, part, own, **own_arguments(params, kept["asset"])).to_numpy()
+
+        shape = (len(params["horizons"]),) if "horizons" in params else target.row_shape
+        values = self._gather(run, data, shape, rows)
+        result = target.label(values, data.index if rows is None else data.index[rows])
         result.attrs["days"] = self.days_
         return result
 
-    @distinct_warnings()
+    @user_call()
     def _gather(
         self,
-        run: Callable[[dict[str, Any], Any, IntArray], FloatArray],
-        X: Any,
-        panel: Any,
-        chosen: IntArray | None = None,
-        shape: tuple[int, ...] | None = None,
+        run: Callable[[Forecaster, Fitted, Data, IntArray], FloatArray],
+        data: Dataset,
+        row_shape: tuple[int, ...],
+        rows: Rows | None = None,
     ) -> FloatArray:
-        """Put in the order of the chosen rows what `run` gives for each spell's share of them."""
-        chosen = np.arange(len(panel)) if chosen is None else chosen
-        places = np.full(len(panel), -1)
-        places[chosen] = np.arange(len(chosen))
-        shape = np.shape(getattr(self, "quantile_", 0.0)) if shape is None else shape
-        result, lacking = np.full((len(chosen), *shape), np.nan), []
-        with asset_reports() as about:
-            for spell, kept in self._spells(panel):
-                if not len(own := np.flatnonzero(places[spell.rows] >= 0)):
-                    continue
-                if kept.get("model") is None:
-                    # `fit` has warned of those that failed.
-                    lacking += [spell.asset] * (not kept.get("failed"))
-                    continue
-                with about(spell.asset):
-                    values = run(kept, None if X is None else _own_rows(X, spell), own)
-                # A series that is all warm-up does not know how many values a row has.
-                result[places[spell.rows[own]]] = values.reshape(len(own), *[-1] * len(shape))
+        """Run each segment's model, and return the values of some rows in their order."""
+        found, parts, lacking = self._find_all(data), _split(data), []
+
+        def run_one(number: int, own: IntArray) -> FloatArray:
+            kept = found[number]
+            if kept["model"] is not None:
+                return run(adapt(kept["model"], wrapped=True), kept, parts[number], own)
+            if not kept["failed"]:  # `fit` has warned of those
+                lacking.append(kept["asset"])
+            return np.full((len(own), *row_shape), np.nan)
+
+        values = data.gather(run_one, rows)
         if lacking:
             warn(
                 f"The forecasts of {listing(dict.fromkeys(lacking))} are NaN: a model of its own "
@@ -328,72 +305,46 @@ class PerAsset(BaseWrapper):
                 "asset starts anew. Fit again on later rows, or pool the assets without PerAsset.",
                 ForecastWarning,
             )
-        return result
+        return values
 
-    def next_rows(self, X: Any, horizon: int, known: Any) -> tuple[pd.Index, pd.DataFrame]:
+    def next_rows(self, X: Data, horizon: int, known: Any) -> tuple[pd.Index, pd.DataFrame]:
         """Do `MidasFeatures.extend` by the step of each asset's model, for `forecast`."""
-        X, panel = self._read(X)
-        given, latest, guide = OwnSeries(known), panel.latest, first_builder(self._models()[0])
-        dates, frames = [], []
-        with asset_reports() as about:
-            for spell, kept in self._spells(panel):
-                if spell is not latest[spell.asset]:
-                    continue
-                rows = kept["rows"] if X is None else _own_rows(X, spell)
-                with about(spell.asset):
-                    if kept.get("model") is None:
-                        step = clone(guide).set_params(midas=None, K=0, freq=None).fit(rows)
-                    else:
-                        step = first_builder(kept["model"])
-                    days, rows = step.extend(rows, horizon, given.of(spell.asset))
-                dates.append(days)
-                frames.append(rows)
-        rows = pd.concat(frames)
-        rows.index = panel.make_index(list(latest), list(map(len, frames)), rows.index)
-        return panel.make_index(list(latest), horizon, dates[0].append(dates[1:])), rows
+        data, given, guide = self._read_data(X), OwnSeries(known), first_builder(self._models()[0])
+        pairs = zip(self._find_all(data), _split(data), strict=True)
+        latest = {kept["asset"]: (kept, part) for kept, part in pairs}
+        dates, frames = {}, {}
+        for asset, (kept, part) in latest.items():
+            rows = kept["rows"] if part is None else part
+            with about(asset):
+                if kept["model"] is None:
+                    step = clone(guide).set_params(midas=None, K=0, freq=None).fit(rows)
+                else:
+                    step = first_builder(kept["model"])
+                dates[asset], frames[asset] = step.extend(rows, horizon, given.of(asset))
+        return data.make_index(list(dates.items())), data.make_frame(list(frames.items()))
 
-    def simulate(self, X: Any, *settings: Any) -> tuple[FloatArray, FloatArray]:
+    def simulate(self, X: Data, *settings: Any) -> tuple[FloatArray, FloatArray]:
         """Simulate one asset's days; `skmidas.simulate` is the one to call."""
-        X, panel = _read_panel(X)
-        if len(panel.latest) > 1:
+        check_one_asset(data := self._read_data(X))
+        if (kept := self._find_all(data)[-1])["model"] is None:
             raise ValueError(
-                "The paths of several assets would ignore how they move together. Pass one "
-                "asset's rows, as X.loc[[asset]] gives them."
+                f"Asset {kept['asset']!r} has no model. Those that have are in estimators_."
             )
-        *_, (spell, kept) = self._spells(panel)
-        if kept.get("model") is None:
-            raise ValueError(
-                f"Asset {spell.asset!r} has no model. Those that have are in estimators_."
-            )
-        branch = only_branch(kept["model"], "simulate")
-        return branch.last.simulate(branch.transform(_own_rows(X, spell)), *settings)
+        branch = adapt(kept["model"]).only("simulate")
+        return branch.last.simulate(branch.transform(_split(data)[-1]), *settings)
 
     def describe(self) -> str:
         """Say in words what the wrapper does, for `summary`."""
         return f"One model for each of {len(self.estimators_):,} assets"
 
     def members(self) -> dict[Any, Any]:
-        """Give the fitted models by asset, for `summary` and the like."""
+        """Return the fitted models by asset, for `summary` and the like."""
         return self.estimators_
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = get_tags(self.estimator).target_tags.positive_only
-        return tags
 
-
-def _read_panel(X: Any) -> tuple[Any, Any]:
-    """Give X on its dates alone, and the panel that says whose rows they are."""
-    if not isinstance(panel := read_rows(X), Panel):
-        raise ValueError(
-            "PerAsset needs a panel, whose index has a level of assets and one of dates, as "
-            "set_index(['asset', 'date']) gives, or X.loc[[asset]] for one asset. A step before "
-            "it must keep that index: use set_output(transform='pandas')."
-        )
-    return to_pandas(X).set_axis(panel.dates), panel
-
-
-def _own_rows(X: Any, spell: Spell) -> Any:
-    """Give one spell's rows as a series on its dates."""
-    first, last = spell.rows[[0, -1]]
-    return X.iloc[first : last + 1] if last - first < len(spell.rows) else X.iloc[spell.rows]
+def _split(data: Dataset) -> list[Data]:
+    """Cut X into each segment's rows, on their dates alone; None for each if there is no X."""
+    if data.X is None and not data.columns:
+        return [None] * len(data.segments)
+    X = to_pandas(as_passed(data)).set_axis(data.dates)
+    return [X.iloc[as_slice(rows)] for _, rows in data.segments]

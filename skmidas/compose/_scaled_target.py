@@ -1,29 +1,32 @@
 """Any regressor, taught what a model of the variance misses."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from skmidas._data.causality import feature_builders
-from skmidas._data.feature_table import Features
-from skmidas._data.plausibility import is_lag_of
-from skmidas._data.rows import own_index
-from skmidas._data.table import Table, read_target
-from skmidas._data.timing import TimingWarning
-from skmidas._data.totals import check_days
-from skmidas._data.volatility_argument import check_volatility, find_measure, target_from_returns
+from skmidas._checks.timing import TimingWarning
+from skmidas._core.adapter import Forecaster, adapt, last_steps
+from skmidas._core.branch import ForeignBranch, complete_rows
+from skmidas._core.fitting import fit_regressor
+from skmidas._core.model import BaseModel, BasePerAsset, check_regressor, require
+from skmidas._core.steps import BaseFeatureStep, find_parts
+from skmidas._core.volatility_argument import check_volatility, find_measure, target_from_returns
+from skmidas._data.dataset import Dataset, as_passed
+from skmidas._data.features import each_series, is_lag_of, read_features
+from skmidas._data.frames import own_index
+from skmidas._data.history import store_columns
+from skmidas._data.reading import rows_of
 from skmidas._utils.defaults import InnerDefaultsMixin
-from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import all_or_nothing, distinct_warnings, muted
-from skmidas._utils.wrappers import candidates, is_forecaster, is_per_asset, last_steps, require
-from skmidas.compose._foreign import complete_rows, fit_complete, holds_forecasts, predict_complete
+from skmidas._utils.findings import muted, user_call
+from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray
 from skmidas.compose._multi_day import MultiDayRegressor
-from skmidas.compose._powers import divide_columns, each_series, measure_powers
-from skmidas.compose._wrapper import BaseWrapper, name_output
+from skmidas.compose._powers import divide_columns, measure_powers
+from skmidas.compose._wrapper import BaseWrapper
 from skmidas.volatility import GarchMidasRegressor
 
 
@@ -66,7 +69,7 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
 
     _inner_defaults: ClassVar = {"volatility": GarchMidasRegressor}
 
-    def __init__(self, regressor: Any, volatility: Any = None) -> None:
+    def __init__(self, regressor: BaseEstimator, volatility: BaseEstimator | None = None) -> None:
         self.regressor = regressor
         self.volatility = volatility
 
@@ -85,7 +88,7 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
         """The power of the volatility that each column is divided by."""
         return pd.Series(self.columns_["powers"], getattr(self, "feature_names_in_", None))
 
-    def fit(self, X: Any, y: Any) -> "ScaledTargetRegressor":
+    def fit(self, X: Data, y: Data) -> "ScaledTargetRegressor":
         """Fit the model of the variance, then the regressor. If that fails, nothing changes.
 
         Parameters
@@ -101,44 +104,73 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
         """
         return self.fit_totals(X, y, 1)
 
-    def fit_totals(self, X: Any, y: Any, days: int) -> "ScaledTargetRegressor":
-        """Learn each total in units of its forecast: the direct strategy of `MultiDayRegressor`."""
-        with all_or_nothing(self), distinct_warnings():
-            self.days_, volatility = check_days(days), self._inner("volatility")
-            self._check_models(volatility)
-            table = Features.read_rows(X)
-            y = read_target(y, table)
-            signed = bool(np.nanmin(y) < 0)
-            self.target_ = "returns" if signed else "proxy"
-            self.output_name_ = name_output(self.regressor, signed)
-            self.n_features_in_ = len(table.columns)
-            if table.named:
-                self.feature_names_in_ = np.array(table.columns, dtype=object)
+    def _read_data(self, X: Data) -> Dataset:
+        return read_features(super()._read_data(X))
 
-            target, measure = _volatility_target(volatility, table, y, signed)
-            self.variance_ = MultiDayRegressor(volatility, self.days_).fit(X, target)
-            rows = np.arange(len(table))
-            sigma = self._sigma(X, table, rows)
-            self.columns_ = measure_powers(table, sigma, measure)
-            inputs, totals = self._inputs(X, table, rows, sigma), self._outcomes(X, y, "rows")
-            self.regressor_ = clone(self.regressor)
-            # Totals look forward by design, and the daily y has been checked.
-            with muted(TimingWarning):
-                fit_complete(self.regressor_, inputs, totals / self._unit(sigma), self.days_)
+    def _fit_data(self, data: Dataset, days: int) -> None:
+        self.days_, volatility = days, self._inner("volatility")
+        self._check_models(volatility)
+        self._store_target(data.y, self.regressor)
+        store_columns(self, data)
 
-            self.in_fit_ = complete_rows(inputs) & ~np.isnan(totals + sigma)
-            self.in_fit_[self.in_fit_.copy()] = getattr(self.regressor_, "in_fit_", True)
-            if signed:
-                # The regressor may be of any quantile, which the mean return would not be.
-                totals = self._unit(sigma) * predict_complete(self.regressor_, inputs).to_numpy()
-            self._set_level(table, np.where(self.in_fit_, totals, np.nan))
-            self.scaled_level_ = float(np.mean((totals / self._unit(sigma))[self.in_fit_]))
-        return self
+        measure = self._fit_volatility(volatility, data)
+        rows = np.arange(len(data))
+        sigma = self._sigma(data, rows)
+        self.columns_ = measure_powers(data, sigma, measure)
 
-    def _check_models(self, volatility: Any) -> None:
+        inputs = replace(rows_of(data.index), X=self._inputs(data, rows, sigma))
+        unit = self._unit(sigma)
+        outcomes = self._forecast_target().outcomes(data, "rows") / unit
+        self.regressor_ = clone(self.regressor)
+        # Totals look forward by design, and the daily y has been checked.
+        with muted(TimingWarning):
+            fit_regressor(self.regressor_, inputs, outcomes, self.days_)
+        self._store_levels(regressor := self._regressor())
+
+        self.in_fit_ = complete_rows(inputs.X) & ~np.isnan(outcomes)
+        if isinstance(self.regressor_, BasePerAsset):
+            self.in_fit_[self.in_fit_.copy()] = self.regressor_.in_fit_
+        scaled = outcomes
+        if self.target_ == "returns" or regressor.first.target.levels:
+            # The regressor may be of any quantile, which the mean of y would not be.
+            scaled = regressor.run("filter", inputs).to_numpy()
+        self._set_level(data, (scaled.T * unit).T, self.in_fit_)
+        self.scaled_level_ = scaled[self.in_fit_].mean(axis=0)
+
+    def _fit_volatility(self, volatility: BaseEstimator, data: Dataset) -> str | None:
+        """Fit the model of the variance. Name the raw column that it forecasts, if there is one."""
+        series = each_series(data)
+        longest, rows = max(series, key=lambda each: len(each[1]))
+        if self.target_ == "proxy":
+            y, own = data.y, data.y[rows]
+            measure = next((name for name in longest.daily if is_lag_of(longest, name, own)), None)
+        else:
+            y, measure = np.empty(len(data)), find_measure(volatility, longest)
+            for features, rows in series:
+                y[rows] = target_from_returns(volatility, features, data.y[rows])
+        try:
+            self.variance_ = MultiDayRegressor(volatility, self.days_).fit(data, y)
+        except ValueError as error:
+            # Its advice about y would change what the regressor forecasts too.
+            error.args = (
+                f"{error} (This is the model in volatility=, which ScaledTargetRegressor fits to "
+                "its own y. Choose one that can take that y.)",
+            )
+            raise
+        return measure
+
+    def _regressor(self) -> Forecaster:
+        """Return the fitted regressor as one step, even if it is a `PerAsset`."""
+        levels = adapt(self.regressor_, wrapped=True).first.target.quantile
+        whole = ForeignBranch(self.regressor_, quantile=levels, skips_warm_up=True)
+        return Forecaster(self.regressor_, [whole])
+
+    def _rows_in_fit(self, data: Dataset) -> BoolArray:
+        return self.in_fit_
+
+    def _check_models(self, volatility: BaseEstimator) -> None:
         regressor = self.regressor
-        if isinstance(regressor, type) or not hasattr(regressor, "fit"):
-            raise TypeError(f"regressor must be a regressor; got {regressor!r}.")
+        check_regressor("regressor", regressor)
         check_volatility(volatility, "ScaledTargetRegressor")
         lasts = last_steps(regressor)
         if any(isinstance(each, MultiDayRegressor) for each in lasts + last_steps(volatility)):
@@ -146,88 +178,82 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
                 "A total and its scale must cover the same days. Put MultiDayRegressor around "
                 "ScaledTargetRegressor, and not inside it."
             )
-        if feature_builders(regressor) or holds_forecasts(regressor):
+        if find_parts(regressor, BaseFeatureStep):
             raise ValueError(
                 "regressor holds a MidasFeatures or ForecastFeature step, which would get scaled "
                 "values. Put that step before ScaledTargetRegressor."
             )
-        if ours := [each for each in lasts if is_forecaster(each)]:
+        if ours := [each for each in lasts if isinstance(each, BaseModel)]:
             raise TypeError(
                 f"regressor must be another library's, such as a forest; {type(ours[0]).__name__} "
                 "needs the values as they are. Pass a model of the variance as volatility=."
             )
 
-    def _sigma(self, X: Any, table: Table, rows: IntArray) -> FloatArray:
-        """Give some rows' forecast volatility a day; NaN on warm-up rows."""
-        variance = self.variance_.run_method("filter", X, rows=rows).to_numpy()
+    def _sigma(self, data: Dataset, rows: IntArray) -> FloatArray:
+        """Return some rows' forecast volatility a day; NaN on warm-up rows."""
+        variance = self.variance_.run_method("filter", data, rows=rows).to_numpy()
         if len(bad := np.flatnonzero(variance <= 0)):
             raise ValueError(
                 f"The volatility model, {type(self.volatility_).__name__}, predicts a variance of "
-                f"{variance[bad[0]]:.3g} at {table.label(rows[bad[0]])}. Use one whose forecasts "
+                f"{variance[bad[0]]:.3g} at {data.label(rows[bad[0]])}. Use one whose forecasts "
                 "are positive, such as GarchMidasRegressor."
             )
         return np.sqrt(variance / self.days_)
 
     def _unit(self, sigma: FloatArray) -> FloatArray:
-        """Give what the target is divided by."""
+        """Return what the target is divided by."""
         variance = self.days_ * sigma**2
         return np.sqrt(variance) if self.target_ == "returns" else variance
 
-    def _inputs(self, X: Any, table: Table, rows: IntArray, sigma: FloatArray) -> pd.DataFrame:
-        values = divide_columns(table, sigma, rows, self.columns_)
+    def _inputs(self, data: Dataset, rows: IntArray, sigma: FloatArray) -> pd.DataFrame:
+        values = divide_columns(data, sigma, rows, self.columns_)
         values[np.isnan(sigma)] = np.nan
-        return pd.DataFrame(values, own_index(X)[rows], getattr(self, "feature_names_in_", None))
+        return pd.DataFrame(
+            values, own_index(as_passed(data))[rows], getattr(self, "feature_names_in_", None)
+        )
 
     def has_method(self, method: str) -> bool:
         """Tell whether the model can do something: it forecasts a day, or a total."""
         return method in ("filter", "estimate_totals")
 
-    @distinct_warnings()
+    @user_call()
     def run_method(
-        self, method: str, X: Any = None, *, rows: Any = None, **params: Any
+        self, method: str, X: Data = None, *, rows: Any = None, **params: Any
     ) -> pd.Series:
         """Run `filter` down the rows; NaN on warm-up rows."""
         check_is_fitted(self)
         require(self, method, "This", "Ask the model in volatility_.")
         if X is None:
             raise ValueError("ScaledTargetRegressor keeps no training rows: pass X.")
-        table = Features.read_rows(X)
-        rows = np.arange(len(table))[slice(None) if rows is None else rows]
-        sigma = self._sigma(X, table, rows)
-        scaled = predict_complete(self.regressor_, self._inputs(X, table, rows, sigma))
-        result = scaled * self._unit(sigma)
+        data = self._read_data(X)
+        rows = np.arange(len(data))[slice(None) if rows is None else rows]
+        sigma = self._sigma(data, rows)
+        scaled = self._regressor().run("filter", self._inputs(data, rows, sigma))
+        result = scaled.mul(self._unit(sigma), axis=0)
         result.attrs["days"] = self.days_
         return result
 
-    def _newcomer_levels(self, X: Any, forecasts: FloatArray) -> FloatArray:
-        if any(is_per_asset(branch.last) for branch in candidates(self.regressor)):
+    def _new_asset_levels(self, data: Dataset, forecasts: FloatArray) -> FloatArray:
+        if find_parts(self.regressor, BasePerAsset):
             return forecasts
-        return self.scaled_level_ * self._unit(np.sqrt(self.variance_.predict(X) / self.days_))
+        sigma = np.sqrt(self.variance_.predict(data) / self.days_)
+        return np.multiply.outer(self._unit(sigma), self.scaled_level_)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "columns_" in state:  # format 2 kept no rows of young assets
+            state = state | {"columns_": {"young": {}} | state["columns_"]}
+        super().__setstate__(state)
 
     def describe(self) -> str:
         """Say in words what the wrapper does, for `summary`."""
         return "A volatility, and a regressor in units of it"
 
     def members(self) -> dict[Any, Any]:
-        """Give the two fitted models, for `summary` and the like."""
+        """Return the two fitted models, for `summary` and the like."""
         return {"volatility": self.volatility_, "regressor": self.regressor_}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        parts = [part for part in (self.regressor, self.volatility) if part is not None]
-        tags.target_tags.positive_only = any(get_tags(p).target_tags.positive_only for p in parts)
+        if self.volatility is not None:
+            tags.target_tags.positive_only |= get_tags(self.volatility).target_tags.positive_only
         return tags
-
-
-def _volatility_target(
-    volatility: Any, table: Table, y: FloatArray, signed: bool
-) -> tuple[FloatArray, str | None]:
-    """Give the y of the model of the variance, and the raw column that it is, if a measure."""
-    series = each_series(table)
-    longest, rows = max(series, key=lambda each: len(each[1]))
-    if not signed:
-        return y, next((name for name in longest.daily if is_lag_of(longest, name, y[rows])), None)
-    target = np.empty(len(y))
-    for features, rows in series:
-        target[rows] = target_from_returns(volatility, features, y[rows])
-    return target, find_measure(volatility, longest)

@@ -1,88 +1,100 @@
-"""What the wrappers share: they follow the protocol of `skmidas.base` by way of what they wrap."""
+"""What the wrappers share: they forecast by way of the models that they hold."""
 
-from abc import ABCMeta, abstractmethod
+from abc import abstractmethod
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin
-from sklearn.utils import Tags
-from sklearn.utils.validation import check_consistent_length
+from numpy.typing import ArrayLike
+from scipy.sparse import issparse
+from sklearn.base import BaseEstimator, MetaEstimatorMixin
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.validation import check_is_fitted
 
-from skmidas._data.columns import find_yesterday, raw_column
-from skmidas._data.measures import check_not_negative
-from skmidas._data.memory import check_scored_later
-from skmidas._data.panel import PAUSE, Panel, asset_reports, read_series_or_panel
-from skmidas._data.plausibility import check_scored, check_signed
-from skmidas._data.rows import read_rows
+from skmidas._core.adapter import Forecaster, adapt_unfitted, last_steps
+from skmidas._core.model import BaseModel, argument_for
+from skmidas._core.target import Target
+from skmidas._data.dataset import Dataset
+from skmidas._data.frames import to_pandas
+from skmidas._data.panel import PAUSE
+from skmidas._data.reading import read_rows, rows_of
 from skmidas._data.scales import fewest_rows
-from skmidas._data.table import Table, read_target, to_pandas
-from skmidas._data.totals import check_enough_rows, totals_by_series
-from skmidas._utils.compatibility import NewArgumentsMixin
-from skmidas._utils.losses import mean_loss, pinball_losses, qlike_losses, r_squared
-from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import distinct_warnings
-from skmidas._utils.wrappers import candidates, is_forecaster, last_steps
-from skmidas.compose._powers import each_series
+from skmidas._utils.findings import user_call
+from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Levels
 
 
-def name_output(model: Any, signed: bool) -> str:
-    """Say what a model forecasts; of another library's, only the sign of y tells."""
-    last = next(filter(is_forecaster, last_steps(model)), None)
-    if isinstance(last, BaseWrapper):
-        return name_output(last.estimator, signed)
-    return ("variance", "forecast")[signed] if last is None else str(last.output_name)
+def name_output(model: BaseEstimator, signed: bool) -> str:
+    """Say what a model forecasts. For another library's, only the sign of y tells."""
+    for last in last_steps(model):
+        if isinstance(last, BaseWrapper):
+            return name_output(last.estimator, signed)
+        if isinstance(last, BaseModel):
+            return last.output_name
+    return "forecast" if signed else "variance"
 
 
-class BaseWrapper(
-    NewArgumentsMixin, MetaEstimatorMixin, RegressorMixin, BaseEstimator, metaclass=ABCMeta
-):
-    """A last step around other models, which keep the memory of the training rows."""
+class BaseWrapper(MetaEstimatorMixin, BaseModel):
+    """A last step around other models, which keep the training rows."""
 
-    estimator: Any
+    estimator: BaseEstimator
     output_name_: str
-    days_: int
-    level_: Any
-    target_: str  # "returns" if a forecast is scored against the squares of y
+    target_: str  # "returns" if y is signed, and else "proxy"
+    quantile_: Levels  # only around a model of a quantile
+    level_: Any  # the forecast on warm-up rows; for a panel, a dict by asset and first day
 
     @property
     def output_name(self) -> str:
         """What is forecast: "variance", "quantile" or, from a signed y, just "forecast"."""
-        if hasattr(self, "output_name_"):
-            return self.output_name_
-        return getattr(candidates(self.estimator)[0].last, "output_name", "variance")
+        return vars(self).get("output_name_") or name_output(self.estimator, signed=False)
 
     @property
     def quantile(self) -> Any:
         """The level of a wrapped model of a quantile."""
-        return candidates(self.estimator)[0].last.quantile
+        return adapt_unfitted(self.estimator).first.last.quantile
 
     @property
     def loss_name(self) -> str:
         """The loss by which `score` goes."""
-        last = candidates(self.estimator)[0].last
-        return str(last.loss_name) if is_forecaster(last) else "QLIKE"
+        first = adapt_unfitted(self.estimator).first
+        return str(first.last.loss_name) if first.is_own else "QLIKE"
 
     @abstractmethod
-    def has_method(self, method: str) -> bool:
-        """Tell whether the wrapped models can do something."""
+    def members(self) -> dict[Any, BaseEstimator]:
+        """Return the fitted models inside by their labels, for `summary` and the like."""
 
-    @abstractmethod
-    def run_method(
-        self, method: str, X: Any = None, *, rows: Any = None, **params: Any
-    ) -> pd.Series | pd.DataFrame:
-        """Run a method of the protocol down the rows, with NaN on warm-up rows."""
+    def _read_data(self, X: Data) -> Dataset:
+        if issparse(X):
+            raise TypeError(f"{type(self).__name__} does not take sparse data. Pass X.toarray().")
+        data, expected = read_rows(X), vars(self).get("n_features_in_")
+        # Where the columns have names, the models inside can say which are wrong.
+        if expected and isinstance(X, np.ndarray) and X.ndim == 2 and X.shape[1] != expected:
+            raise ValueError(
+                f"X has {X.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{expected} features as input."
+            )
+        return data
 
-    @abstractmethod
-    def describe(self) -> str:
-        """Say in words what the wrapper does, for `summary`."""
+    def _store_target(self, y: FloatArray, model: BaseEstimator) -> None:
+        """Note how y is read, and what kind of forecast a model makes of it."""
+        signed = bool(np.nanmin(y) < 0)
+        self.target_ = "returns" if signed else "proxy"
+        self.output_name_ = name_output(model, signed)
 
-    @abstractmethod
-    def members(self) -> dict[Any, Any]:
-        """Give the fitted models inside by their labels, for `summary` and the like."""
+    def _store_levels(self, model: Forecaster) -> None:
+        if (levels := model.first.target.quantile) is not None:
+            self.quantile_ = levels
 
-    @distinct_warnings()
-    def predict(self, X: Any) -> FloatArray:
+    def _forecast_target(self) -> Target:
+        kind, levels = self.output_name_, vars(self).get("quantile_")
+        if kind == "forecast" and levels is not None:
+            kind = "quantile"  # of another library
+        return Target(kind, self.days_, levels, kind == "variance" and self.target_ == "returns")
+
+    def _pooled_rows(self) -> Dataset | None:
+        return rows_of(self.pooled_rows_) if "pooled_rows_" in vars(self) else None
+
+    @user_call()
+    def predict(self, X: Data) -> FloatArray:
         """Forecast each row from what was known before its day.
 
         Parameters
@@ -95,35 +107,57 @@ class BaseWrapper(
         ndarray of shape (n_days,), or (n_days, n_quantiles) for a list of quantiles
             The forecasts, and the training level on warm-up rows.
         """
-        result = self.run_method("filter", X)
-        forecasts = result.to_numpy(copy=True)
+        check_is_fitted(self)
+        data = self._read_data(X)
+        forecasts = self.run_method("filter", argument_for(self.run_method, data)).to_numpy(
+            copy=True
+        )
         if not isinstance(self.level_, dict):
             return np.where(np.isnan(forecasts), self.level_, forecasts)
         if not np.isnan(forecasts).any():
             return forecasts
-        panel: Any = Panel.of(result.index)
-        levels: dict[Any, list[Any]] = {}
+        levels: dict[Hashable, list[tuple[int, Levels]]] = {}
         for (asset, start), level in self.level_.items():
             levels.setdefault(asset, []).append((start, level))
-        for asset, rows in panel.spells:
+        for asset, rows in data.segments:
             for start, level in levels.get(asset, ()):
-                # Warm-up rows follow the start of a training spell.
-                if abs(panel.ordinals[rows[0]] - start) < PAUSE:
+                # Warm-up rows follow the start of a training segment.
+                if abs(data.ordinals[rows[0]] - start) < PAUSE:
                     forecasts[rows] = np.where(np.isnan(forecasts[rows]), level, forecasts[rows])
         if (lacking := np.isnan(forecasts)).any():
-            forecasts[lacking] = self._newcomer_levels(X, forecasts)[lacking]
+            forecasts[lacking] = self._new_asset_levels(data, forecasts)[lacking]
         return forecasts
 
-    def _newcomer_levels(self, X: Any, forecasts: FloatArray) -> FloatArray:
-        """Give levels for the forecasts still NaN, a newcomer's warm-up; NaN with no scale."""
+    def _new_asset_levels(self, data: Dataset, forecasts: FloatArray) -> FloatArray:
+        """Return levels for the warm-up of assets that are new; NaN for those with no scale."""
         return forecasts
+
+    def _set_level(self, data: Dataset, values: FloatArray, usable: BoolArray) -> None:
+        """Keep the mean or the quantile of some training rows' values, for each series."""
+
+        def level(rows: IntArray) -> Any:
+            own = values[rows[usable[rows]]]
+            if self.output_name == "quantile":
+                return np.quantile(own, self.quantile_)
+            return own.mean(axis=0) if own.ndim > 1 else float(own.mean())
+
+        if not data.is_panel:
+            self.level_ = level(np.arange(len(data)))
+            return
+        self.pooled_rows_ = data.index
+        fewest = fewest_rows(len(data.longest.rows))
+        self.level_ = {
+            (asset, int(data.ordinals[rows[0]])): level(rows)
+            for asset, rows in data.segments
+            if len(rows) >= fewest and usable[rows].any()
+        }
 
     def mean_return(self) -> float:
-        """Give the mean about which a variance is taken."""
+        """Return the mean about which a variance is taken."""
         return 0.0
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Give minus the mean loss: QLIKE for a variance, the pinball loss for a quantile.
+    def score(self, X: Data, y: Data, sample_weight: ArrayLike | None = None) -> float:
+        """Return minus the mean loss: QLIKE for a variance, the pinball loss for a quantile.
 
         Around a model whose own score is R², it is that.
 
@@ -141,83 +175,23 @@ class BaseWrapper(
         float
             Higher is better. Warm-up rows stay out, as do those whose total has not ended.
         """
-        if self.output_name == "forecast" and not self.loss_name.startswith("R²"):
+        outcomes, forecasts = self.match_outcomes(X, y)
+        if (target := self._forecast_target()).kind == "forecast" and not self.loss_name.startswith(
+            "R²"
+        ):
             raise ValueError(
                 f"y has negative values, so {type(self).__name__} cannot tell what its regressor "
                 "forecasts. Pass scoring=, such as pinball_scorer(0.05) from skmidas.metrics."
             )
-        outcomes, forecasts = self.match_outcomes(X, y)
-        check_consistent_length(outcomes, sample_weight)
-        if self.output_name == "forecast":
-            return r_squared(outcomes, forecasts, sample_weight)
-        if self.output_name == "variance" and (forecasts <= 0).any():
-            raise ValueError(
-                f"{np.count_nonzero(forecasts <= 0)} variance forecasts are not positive, so they "
-                "have no QLIKE. Use a regressor whose forecasts are, such as a forest or a "
-                "GammaRegressor."
-            )
-        return -mean_loss(self._losses, outcomes, forecasts, sample_weight)
-
-    def match_outcomes(self, X: Any, y: Any) -> tuple[FloatArray, FloatArray]:
-        """Set each forecast beside what it is scored against, with NaN on rows to leave out."""
-        forecasts = self.run_method("filter", X).to_numpy()
-        self._check_scored(X, y)
-        return self._outcomes(X, y, "rows to score"), forecasts
-
-    def _check_scored(self, X: Any, y: Any) -> None:
-        """Warn, as the models themselves do, of rows or a y that would make a score meaningless."""
-        rows = read_rows(X)
-        check_scored_later(Panel.of(getattr(self, "pooled_rows_", None)), rows)
-        if self.target_ != "returns" or self.output_name == "forecast":
-            return
-        values = read_target(y, rows)
-        names = list(map(str, getattr(to_pandas(X), "columns", ())))
-        if not names or raw_column(names[0]) not in find_yesterday(names):
-            check_signed(values)
-            return
-        with asset_reports() as about:
-            for features, own in each_series(read_series_or_panel(X)):
-                with about(features.asset):
-                    check_scored(features, np.arange(len(own)), values[own])
-
-    def _outcomes(self, X: Any, y: Any, what: str) -> FloatArray:
-        rows = read_rows(X)
-        values = read_target(y, rows)
-        check_enough_rows(
-            self.days_, max(int((~np.isnan(values[s])).sum()) for s in rows.series), what
-        )
-        if self.output_name == "variance" and self.target_ == "returns":
-            values = values * values
-        elif self.output_name == "variance":
-            remedy = "The model was fitted on a non-negative measure: score it on that."
-            check_not_negative(values, "y", rows, remedy, lag=0)
-        return totals_by_series(values, self.days_, rows)
-
-    def _set_level(self, rows: Table, outcomes: FloatArray) -> None:
-        """Keep the outcomes' mean or quantile, for warm-up rows; of a panel, each spell's."""
-
-        def level(values: FloatArray) -> Any:
-            if self.output_name == "quantile":
-                return np.nanquantile(values, self.quantile_)  # type: ignore[attr-defined]
-            return float(np.nanmean(values))
-
-        if not isinstance(rows, Panel):
-            self.level_ = level(outcomes)
-            return
-        self.pooled_rows_ = rows.index
-        fewest = fewest_rows(max(map(len, rows.series)))
-        self.level_ = {
-            (spell.asset, int(rows.ordinals[spell.rows[0]])): level(outcomes[spell.rows])
-            for spell in rows.spells
-            if len(spell.rows) >= fewest and not np.isnan(outcomes[spell.rows]).all()
-        }
-
-    def _losses(self, outcomes: FloatArray, forecasts: FloatArray) -> FloatArray:
-        if self.output_name == "variance":
-            return qlike_losses(outcomes, forecasts)
-        return pinball_losses(outcomes, forecasts, self.quantile_)  # type: ignore[attr-defined]
+        return target.score(outcomes, forecasts, sample_weight)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.regressor_tags.poor_score = True
+        tags.target_tags.positive_only = get_tags(self.estimator).target_tags.positive_only
         return tags
+
+
+def count_columns(X: Data) -> int:
+    """Return what scikit-learn calls the number of features."""
+    shape = np.shape(to_pandas(X))
+    return shape[1] if len(shape) == 2 else 1

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from skmidas._data.calendar import DAYS_IN, FULL_ENOUGH, spacing
-from skmidas._data.dates import first_days, format_day, format_period, period_numbers
-from skmidas._data.durations import Duration, parse_duration
-from skmidas._data.holidays import skipped_days
+from skmidas._calendar.dates import first_days, format_day, format_period, period_numbers
+from skmidas._calendar.durations import Duration, parse_duration
+from skmidas._calendar.holidays import skipped_days
+from skmidas._calendar.periods import DAYS_IN, FULL_ENOUGH, spacing
 from skmidas._data.table import Table
 from skmidas._utils.arrays import find_runs
+from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import check_int, warn
+from skmidas._utils.validation import check_int
 from skmidas.exceptions import ExtrapolationWarning
 from skmidas.features._frequency import ROWS_PER_MONTH, Freq
 from skmidas.features._sources import Source

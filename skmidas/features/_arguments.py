@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmidas._data.known import warn_if_outcome
+from skmidas._checks.known import warn_if_outcome
 from skmidas._data.table import Table
+from skmidas._utils.findings import listing, warn
 from skmidas._utils.validation import (
     MAX_LAGS,
     by_name,
@@ -15,8 +16,6 @@ from skmidas._utils.validation import (
     check_int,
     check_names,
     check_option,
-    listing,
-    warn,
 )
 from skmidas.exceptions import DataWarning, LookAheadWarning
 from skmidas.features._frequency import is_repeated, is_seasonal, is_stepped, warn_if_rows_span
@@ -119,7 +118,7 @@ def _find_returns(
 def _spread(
     argument: str, value: Any, columns: list[str], default: Any, known: list[str], slow: list[str]
 ) -> dict[str, Any]:
-    """Give each column its setting, and 0 to those whose daily past is no feature."""
+    """Return each column its setting, and 0 to those whose daily past is no feature."""
     spread = by_name(argument, value, columns, default)
     for column in value if isinstance(value, Mapping) else ():
         if column in known and np.any(value[column]):

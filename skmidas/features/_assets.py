@@ -1,4 +1,4 @@
-"""The features of a panel: each asset's from its own rows, by one layout."""
+"""The features of any number of assets: each one's from its own rows, by one layout."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,33 +7,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmidas._data.calendar import usual_count
-from skmidas._data.memory import Timeline
+from skmidas._calendar.periods import usual_count
+from skmidas._data.dataset import Dataset
+from skmidas._data.history import Joined, passed_index
 from skmidas._data.own_series import OwnSeries
-from skmidas._data.panel import Panel, Spell, asset_reports
 from skmidas._utils.arrays import find_runs
-from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import check_cells, warn
+from skmidas._utils.findings import about
+from skmidas._utils.typing import Data, FloatArray, IntArray
+from skmidas._utils.validation import check_cells
 from skmidas.features._alignment import number_periods
 from skmidas.features._arguments import settle
 from skmidas.features._future import add_tomorrow
 from skmidas.features._layout import Layout, period_of
 
-Joined = list[tuple[Spell, Spell | None, Timeline]]
 
-
-def settle_panel(params: Mapping[str, Any], panel: Panel, y: Any) -> Layout:
-    """Settle the arguments on the longest series, and check the others' values."""
-    longest = _longest(panel)
-    midas = OwnSeries(params["midas"])
-    own = np.asarray(y)[longest.rows] if np.shape(y)[:1] == (len(panel),) else None
-    with asset_reports() as about:
-        with about(longest.asset):
-            layout = settle({**params, "midas": midas.of(longest.asset)}, panel.table(longest), own)
-        for spell in panel.spells:
-            with about(spell.asset):
-                layout.check_values(panel.table(spell))
-    check_cells(len(panel), len(layout.names()))
+def fit_layout(params: Mapping[str, Any], data: Dataset, y: Data) -> Layout:
+    """Resolve the arguments on the longest series, and check the values of the others."""
+    longest, midas = data.longest, OwnSeries(params["midas"])
+    if data.is_panel:
+        y = np.asarray(y)[longest.rows] if np.shape(y)[:1] == (len(data),) else None
+    with about(longest.asset):
+        layout = settle({**params, "midas": midas.of(longest.asset)}, data.series(longest), y)
+    for segment in data.segments:
+        if len(segment.rows) < len(data):
+            with about(segment.asset):
+                layout.check_values(data.series(segment))
+    check_cells(len(data), len(layout.names()))
     if midas.differs:
         # The longest asset's series says nothing of where the others' start.
         for spec in layout.variables.values():
@@ -41,59 +40,43 @@ def settle_panel(params: Mapping[str, Any], panel: Panel, y: Any) -> Layout:
     return layout
 
 
-def build_panel(
-    layout: Layout, past: Panel, joined: Joined, midas: Any, fill: bool
-) -> tuple[FloatArray, bool]:
-    """Give the features of the rows passed, and whether anything about those rows was odd."""
-    shape = sum(len(spell.rows) for spell, _, _ in joined), len(layout.names())
+def build_features(
+    layout: Layout, past: Dataset, data: Dataset, joined: list[Joined], midas: Any, fill: bool
+) -> FloatArray:
+    """Return the features of the rows passed."""
+    period = period_of(past.series(past.longest))
+    if not data.is_panel:
+        return layout.build(joined[0], midas, period, fill)
+    shape = len(data), len(layout.names())
     check_cells(*shape)
     output, series = np.empty(shape, order="F"), OwnSeries(midas)
-    period = panel_period(past)
-    with asset_reports() as about:
-        for spell, before, timeline in joined:
-            with about(spell.asset):
-                if timeline.warning:
-                    warn(*timeline.warning)
-                own = _own_layout(layout, None if before is None else past.ordinals[before.rows])
-                output[spell.rows] = own.build(timeline, series.of(spell.asset), period, fill)
-    return output, any(timeline.warning for _, _, timeline in joined)
+    for (asset, rows), each in zip(data.segments, joined, strict=True):
+        days = None if each.trained is None else past.ordinals[each.trained.rows]
+        with about(asset):
+            output[rows] = _own_layout(layout, days).build(each, series.of(asset), period, fill)
+    return output
 
 
-def extend_panel(
-    layout: Layout, new: Panel, joined: Joined, horizon: int, known: Any
+def extend_rows(
+    layout: Layout, data: Dataset, joined: list[Joined], horizon: int, known: Data
 ) -> tuple[pd.Index, pd.DataFrame]:
-    """Date each asset's next rows, and add the first of them."""
-    given, latest = OwnSeries(known), new.latest
-    dates, frames, assets = {}, [], []
-    with asset_reports() as about:
-        for spell, _, timeline in joined:
-            table = new.table(spell)
-            with about(spell.asset):
-                if spell is latest[spell.asset]:
-                    future = given.of(spell.asset)
-                    dates[spell.asset], rows = add_tomorrow(
-                        layout, table, timeline.table, horizon, future
-                    )
-                else:
-                    rows = table.to_frame()
-            frames.append(rows)
-            assets.append(spell.asset)
-    first, *others = dates.values()
-    rows = pd.concat(frames)
-    rows.index = new.make_index(assets, [len(frame) for frame in frames], rows.index)
-    return new.make_index(list(dates), horizon, first.append(others)), rows
+    """Date each asset's next rows, and add the first of them to the data."""
+    given, dates, frames = OwnSeries(known), [], []
+    last_rows = {asset: segment.rows[-1] for asset, segment in data.latest.items()}
+    data = replace(data, index=passed_index(data, joined))
+    for segment, each in zip(data.segments, joined, strict=True):
+        asset, today = segment.asset, data.series(segment)
+        if segment.rows[-1] == last_rows[asset]:
+            with about(asset):
+                days, rows = add_tomorrow(layout, today, each.series, horizon, given.of(asset))
+            dates.append((asset, days))
+        else:
+            rows = today.to_frame()
+        frames.append((asset, rows))
+    return data.make_index(dates), data.make_frame(frames)
 
 
-def panel_period(panel: Panel) -> str | None:
-    """Find the period that each row stands for; None for days."""
-    return period_of(panel.table(_longest(panel)))
-
-
-def _longest(panel: Panel) -> Spell:
-    return max(panel.spells, key=lambda spell: len(spell.rows))
-
-
-def _own_layout(layout: Layout, training_days: Any) -> Layout:
+def _own_layout(layout: Layout, training_days: IntArray | None) -> Layout:
     """Adapt to one asset what depends on its trading days."""
     variables = {name: dict(spec) for name, spec in layout.variables.items()}
     for spec in variables.values():

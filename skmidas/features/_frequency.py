@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from skmidas._data.calendar import DAYS_IN, repeated_over, spacing, unit_of
-from skmidas._data.dates import parse_freq, period_numbers, weekdays
+from skmidas._calendar.dates import parse_freq, period_numbers, weekdays
+from skmidas._calendar.periods import DAYS_IN, repeated_over, spacing, unit_of
 from skmidas._utils.arrays import median
+from skmidas._utils.findings import warn
 from skmidas._utils.scans import month_numbers
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import check_int, warn
+from skmidas._utils.validation import check_int
 from skmidas.exceptions import LookAheadWarning
 from skmidas.features._sources import Source
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmidas._data.calendar import next_days
+from skmidas._calendar.periods import next_days
 from skmidas._data.known import read_future
 from skmidas._data.table import Table
 from skmidas.features._layout import Layout, period_of

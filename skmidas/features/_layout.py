@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from skmidas._data.calendar import row_period
-from skmidas._data.columns import daily_name, known_name, mean_name, midas_name
-from skmidas._data.memory import Timeline
+from skmidas._calendar.periods import row_period
+from skmidas._data.history import Joined
+from skmidas._data.schema import daily_name, known_name, mean_name, midas_name
 from skmidas._data.table import Table
 from skmidas._utils.arrays import find_runs
+from skmidas._utils.findings import listing
 from skmidas._utils.scans import repeat_rows
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import check_cells, listing
+from skmidas._utils.validation import check_cells
 from skmidas.features._alignment import Alignment
 from skmidas.features._sources import Source, read_sources
 
@@ -43,16 +44,16 @@ class Layout:
                 names.append(midas_name(name))
         return names
 
-    def build(self, timeline: Timeline, midas: Any, period: str | None, fill: bool) -> FloatArray:
-        """Give the features of the rows passed; `period` is what the training rows stand for."""
-        shape = len(timeline.passed), len(self.names())
+    def build(self, joined: Joined, midas: Any, period: str | None, fill: bool) -> FloatArray:
+        """Return the features of the rows passed; `period` is what the training rows stand for."""
+        shape = len(joined.passed), len(self.names())
         check_cells(*shape)
-        self.check_values(timeline.table)
-        output, passed, first = np.empty(shape, order="F"), timeline.passed, 0
-        for values in self._daily_columns(timeline.table, passed):
+        self.check_values(joined.series)
+        output, passed, first = np.empty(shape, order="F"), joined.passed, 0
+        for values in self._daily_columns(joined.series, passed):
             output[:, first] = values
             first += 1
-        for name, (source, alignment) in self.align(timeline, midas, period).items():
+        for name, (source, alignment) in self.align(joined, midas, period).items():
             # Rows that share their latest period share all their lags.
             starts, counts = find_runs(alignment.latest(passed))
             slots = alignment.slots(name, passed[starts], fill=fill)
@@ -62,10 +63,10 @@ class Layout:
         return output
 
     def align(
-        self, timeline: Timeline, midas: Any, period: str | None
+        self, joined: Joined, midas: Any, period: str | None
     ) -> dict[str, tuple[Source, Alignment]]:
         """Read each MIDAS variable that has lags, and line it up with the rows."""
-        sources = read_sources(midas, timeline.table, self.returns)
+        sources = read_sources(midas, joined.series, self.returns)
         if set(sources) != set(self.variables):
             raise ValueError(
                 f"midas now holds {listing(sources)}, but the fit had {listing(self.variables)}. "
@@ -74,7 +75,7 @@ class Layout:
         return {
             name: (
                 sources[name],
-                Alignment(sources[name], spec, timeline.table, timeline.n_earlier, period),
+                Alignment(sources[name], spec, joined.series, joined.n_earlier, period),
             )
             for name, spec in self.variables.items()
             if spec["K"]

@@ -1,28 +1,38 @@
 """What all the assets did lately: the mean of their last values, each over its own scale."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
-from skmidas._data.dates import period_numbers
-from skmidas._data.memory import skips_rows
-from skmidas._data.panel import FEWEST_ROWS, Panel
+from skmidas._calendar.dates import period_numbers
+from skmidas._data.breaks import skips_rows
+from skmidas._data.dataset import Dataset
+from skmidas._data.history import Joined
+from skmidas._data.panel import FEWEST_ROWS
 from skmidas._data.scales import fewest_rows, running_size, size_of
 from skmidas._data.table import Table
+from skmidas._utils.findings import listing, warn
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import listing, warn
 from skmidas.exceptions import GapWarning
-from skmidas.features._assets import Joined
+from skmidas.features._layout import period_of
 
 # An asset counts for this many dates after it was last seen, which bridges its holidays.
 _RECENT = 5
 
 
-def series_market(
+def market_columns(
+    signed: Mapping[str, bool], past: Dataset, new: Dataset, joined: list[Joined]
+) -> FloatArray:
+    """Return the market columns of the rows passed. `signed` names the raw columns."""
+    if not past.is_panel:
+        return _series_market(signed, past, joined[0].series, joined[0].passed)
+    return _panel_market(signed, past, new, joined, period_of(past.series(past.longest)))
+
+
+def _series_market(
     signed: Mapping[str, bool], past: Table, table: Table, passed: IntArray
 ) -> FloatArray:
-    """Give the market columns of one series, which is its own market."""
+    """Return the market columns of one series, which is its own market."""
     columns = [past.columns.index(name) for name in signed]
     sizes = [
         size_of(past.values[:, i], sign) for i, sign in zip(columns, signed.values(), strict=True)
@@ -30,17 +40,21 @@ def series_market(
     return np.where(passed[:, None] > 0, table.values[:, columns][passed - 1], np.nan) / sizes
 
 
-def panel_market(
-    signed: Mapping[str, bool], past: Panel, new: Any, joined: Joined, period: str | None
+def _panel_market(
+    signed: Mapping[str, bool],
+    past: Dataset,
+    new: Dataset,
+    joined: list[Joined],
+    period: str | None,
 ) -> FloatArray:
-    """Give the market columns of a panel's rows, from those rows and the training rows."""
+    """Return the market columns of a panel's rows, from those rows and the training rows."""
     _warn_of_absent(past, new, period)
     old_days, new_days = (
         period_numbers(rows.ordinals, period) if period else rows.ordinals for rows in (past, new)
     )
     days, values = np.append(old_days, new_days), np.concatenate([past.values, new.values])
-    fewest = fewest_rows(max(len(spell.rows) for spell in past.spells))
-    series = list(_whole_series(past, joined))
+    fewest = fewest_rows(len(past.longest.rows))
+    series = list(_whole_series(past, new, joined))
     output = np.empty((len(new), len(signed)))
     for position, (name, sign) in enumerate(signed.items()):
         column, scaled = values[:, past.columns.index(name)], []
@@ -58,15 +72,20 @@ def panel_market(
     return output
 
 
-def _whole_series(past: Panel, joined: Joined) -> Iterator[tuple[IntArray, IntArray]]:
-    """Give each spell's training rows and all its rows, the new ones counted on from the old."""
+def _whole_series(
+    past: Dataset, new: Dataset, joined: list[Joined]
+) -> Iterator[tuple[IntArray, IntArray]]:
+    """Yield each segment's training rows and all its rows, the new ones counted on from the old."""
     later: dict[int, list[IntArray]] = {}
-    for spell, before, _ in joined:
-        if before is not None:
-            later.setdefault(before.rows[0], []).append(len(past) + spell.rows)
-    for spell in past.spells:
-        yield spell.rows, np.concatenate([*later.get(spell.rows[0], []), spell.rows])
-    yield from ((s.rows[:0], len(past) + s.rows) for s, before, _ in joined if before is None)
+    new_assets = []
+    for (_, rows), each in zip(new.segments, joined, strict=True):
+        if each.trained is None:
+            new_assets.append((rows[:0], len(past) + rows))
+        else:
+            later.setdefault(each.trained.rows[0], []).append(len(past) + rows)
+    for _, rows in past.segments:
+        yield rows, np.concatenate([*later.get(rows[0], []), rows])
+    yield from new_assets
 
 
 def _mean_before(series: list[tuple[IntArray, FloatArray]], wanted: IntArray) -> FloatArray:
@@ -86,18 +105,18 @@ def _mean_before(series: list[tuple[IntArray, FloatArray]], wanted: IntArray) ->
     return means[np.searchsorted(calendar, wanted)]
 
 
-def _warn_of_absent(past: Panel, new: Panel, period: str | None) -> None:
+def _warn_of_absent(past: Dataset, new: Dataset, period: str | None) -> None:
     """Warn of assets that traded until the training rows ended, and whose later days X lacks."""
     calendar, last, given = np.unique(past.ordinals), int(new.ordinals.max()), new.latest
     if not ((new.ordinals > calendar[-1]) & (new.ordinals < last)).any():
         return
     absent = [
         asset
-        for asset, spell in past.latest.items()
+        for asset, segment in past.latest.items()
         if asset not in given
-        and len(spell.rows) > 1
-        and past.ordinals[spell.rows[-1]] >= calendar[-_RECENT:][0]
-        and skips_rows(past.table(spell), last, period)
+        and len(segment.rows) > 1
+        and past.ordinals[segment.rows[-1]] >= calendar[-_RECENT:][0]
+        and skips_rows(past.series(segment), last, period)
     ]
     if absent:
         warn(

@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmidas._data.dates import as_dates
-from skmidas._data.table import Table, move_dates_to_index, read_table, to_floats, to_pandas
+from skmidas._calendar.dates import as_dates
+from skmidas._data.frames import move_dates_to_index, to_floats, to_pandas
+from skmidas._data.reading import read_table
+from skmidas._data.table import Table
+from skmidas._utils.findings import listing, warn
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import check_option, listing, warn
+from skmidas._utils.validation import check_option
 from skmidas.exceptions import DataWarning
 
 _SPELLINGS = {
@@ -176,7 +179,7 @@ def _each_asset(panel: Any, measure: Callable[[Any], pd.Series]) -> pd.Series:
 
 
 def _find_prices(frame: pd.DataFrame) -> dict[str, int]:
-    """Give the position of each kind of price, under any level of the columns' labels."""
+    """Return the position of each kind of price, under any level of the columns' labels."""
     found: dict[str, int] = {}
     # A level that is the same for all is a ticker, even if it is LOW.
     levels = [frame.columns.get_level_values(i) for i in range(frame.columns.nlevels)]
@@ -199,7 +202,7 @@ def _check_prices(values: FloatArray, label: Callable[[int], str]) -> None:
 
 
 def _range(logs: dict[str, FloatArray], table: Table) -> FloatArray:
-    """Give each day's range, which holds its open and its close."""
+    """Return each day's range, which holds its open and its close."""
     quoted = logs["high"] - logs["low"]
     if len(wrong := np.flatnonzero(quoted < -_ROUNDING)):
         raise ValueError(
@@ -243,7 +246,7 @@ def _overnight(logs: dict[str, FloatArray], span: FloatArray, table: Table) -> F
 
 
 def _read_step(freq: Any) -> int:
-    """Give the nanoseconds between the prices that are used; 0 for all."""
+    """Return the nanoseconds between the prices that are used; 0 for all."""
     if freq is None:
         return 0
     # pandas would read a bare number as nanoseconds.
@@ -256,7 +259,7 @@ def _read_step(freq: Any) -> int:
 
 
 def _read_intraday(prices: Any) -> tuple[pd.DatetimeIndex, FloatArray]:
-    """Give the times of the prices that are not missing, in order, and 100 times their logs."""
+    """Return the times of the prices that are not missing, in order, and 100 times their logs."""
     frame = move_dates_to_index(pd.DataFrame(prices))
     if (times := as_dates(frame.index)) is None or times.hasnans:
         raise ValueError("prices needs a time for each row: index it by pd.to_datetime(...).")

@@ -24,7 +24,7 @@ class Rebuilder:
         self.before, _, self.after = np.split(source.values, [first, first + len(rows)])
 
     def builder(self, rows: IntArray) -> Callable[[FloatArray], FloatArray]:
-        """Give the function from the stretch's returns to the lags on some of its rows."""
+        """Return the function from the stretch's returns to the lags on some of its rows."""
         return partial(self._lags, self.alignment.slots(self.name, self.first + rows, fill=True))
 
     def _lags(self, slots: IntArray, returns: FloatArray) -> FloatArray:

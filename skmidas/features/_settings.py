@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from skmidas._data.calendar import repeated_over, usual_count
-from skmidas._data.dates import first_days, period_numbers
-from skmidas._data.durations import Duration, parse_duration
+from skmidas._calendar.dates import first_days, period_numbers
+from skmidas._calendar.durations import Duration, parse_duration
+from skmidas._calendar.periods import repeated_over, usual_count
 from skmidas._data.table import Table
 from skmidas._utils.arrays import find_runs
 from skmidas._utils.lag_weights import beta_weights

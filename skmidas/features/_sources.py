@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmidas._data.calendar import spacing
-from skmidas._data.dates import as_dates, format_day
-from skmidas._data.table import Table, move_dates_to_index, read_index, to_floats, to_pandas
+from skmidas._calendar.dates import as_dates, format_day
+from skmidas._calendar.periods import spacing
+from skmidas._data.frames import move_dates_to_index, read_index, to_floats, to_pandas
+from skmidas._data.table import Table
 from skmidas._utils.memo import once_per_call
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_names

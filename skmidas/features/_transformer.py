@@ -1,39 +1,38 @@
 """The transformer that turns each day's own values into features of the past."""
 
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.utils import Tags
 
-from skmidas._data.columns import market_name
-from skmidas._data.labels import to_index
-from skmidas._data.memory import (
-    WARNED,
-    Timeline,
+from skmidas._core.steps import BaseFeatureBuilder
+from skmidas._data.dataset import Dataset
+from skmidas._data.history import (
+    Joined,
     check_fitted,
     join_history,
-    join_spells,
+    passed_index,
     read_history,
     store_history,
+    warn_of_breaks,
 )
-from skmidas._data.panel import Panel, read_series_or_panel
-from skmidas._data.table import Table, as_output, check_finite_array
-from skmidas._utils.compatibility import NewArgumentsMixin
-from skmidas._utils.memo import QuickCloneMixin, one_call
-from skmidas._utils.validation import all_or_nothing, check_horizon, listing, warn
-from skmidas.features._arguments import settle, settle_market
-from skmidas.features._assets import build_panel, extend_panel, panel_period, settle_panel
-from skmidas.features._future import add_tomorrow
+from skmidas._data.labels import to_index
+from skmidas._data.reading import check_finite_array, read_dataset
+from skmidas._data.schema import market_name
+from skmidas._utils.findings import listing, user_call
+from skmidas._utils.memo import one_call
+from skmidas._utils.typing import Data
+from skmidas._utils.validation import check_horizon, rollback_on_error
+from skmidas.features._arguments import settle_market
+from skmidas.features._assets import build_features, extend_rows, fit_layout
 from skmidas.features._layout import Layout, period_of
-from skmidas.features._market import panel_market, series_market
+from skmidas.features._market import market_columns
 from skmidas.features._rebuild import Rebuilder
 from skmidas.features._sources import reads_columns
 
 
-class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEstimator):
+class MidasFeatures(BaseFeatureBuilder):
     """Daily lags and low-frequency lags, so that each row holds only its own past.
 
     All arguments but ``midas``, ``missing``, ``returns``, ``known`` and ``market`` take one value
@@ -154,8 +153,8 @@ class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEs
         self.nowcast = nowcast
         self.market = market
 
-    def fit(self, X: Any, y: Any = None) -> "MidasFeatures":
-        """Settle each variable's frequency, and remember the rows.
+    def fit(self, X: Data, y: Data = None) -> "MidasFeatures":
+        """Infer each variable's frequency, and store the training data.
 
         Parameters
         ----------
@@ -172,7 +171,7 @@ class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEs
         self._fit(X, y)
         return self
 
-    def transform(self, X: Any) -> pd.DataFrame:
+    def transform(self, X: Data) -> pd.DataFrame:
         """Build each row's features from the rows and periods before it.
 
         Parameters
@@ -187,10 +186,9 @@ class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEs
             On X's dates: each column's ``{column}_lag{j}`` and ``{column}_mean{n}``, the return
             first; then ``{column}_known``; then ``{name}_midas{k}``; then ``{column}_market``.
         """
-        check_fitted(self)
         return self._transform(read_history(self), _read(X))
 
-    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> pd.DataFrame:
+    def fit_transform(self, X: Data, y: Data = None, **fit_params: Any) -> pd.DataFrame:
         """Do `fit` and then `transform`, reading X once.
 
         Parameters
@@ -208,11 +206,11 @@ class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEs
             # A subclass may have its own fit or transform.
             return super().fit_transform(X, y, **fit_params)
         with one_call():
-            table = self._fit(X, y)
-            return self._transform(table, table)
+            data = self._fit(X, y)
+            return self._transform(data, data)
 
     def extend(
-        self, X: Any = None, horizon: int = 1, known: Any = None
+        self, X: Data = None, horizon: int = 1, known: Any = None
     ) -> tuple[pd.Index, pd.DataFrame]:
         """Date the rows that come next, and add the first of them to X.
 
@@ -242,25 +240,16 @@ class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEs
         >>> dates.strftime("%a %d %b").tolist(), rows["return"].tolist()
         (['Mon 04 Mar', 'Tue 05 Mar'], [0.1, -0.2, nan])
         """
-        check_fitted(self)
-        horizon = check_horizon(horizon)
-        series = read_history(self)
-        today = series if X is None else _read(X)
-        if isinstance(series, Panel) and isinstance(today, Panel):
-            return extend_panel(
-                self._layout(), today, join_spells(self, series, today), horizon, known
-            )
-        if X is not None:
-            timeline = self._join_history(series, today)
-            today, series = replace(today, index=timeline.index), timeline.table
-        return add_tomorrow(self._layout(), today, series, horizon, known)
+        past, horizon = read_history(self), check_horizon(horizon)
+        today = past if X is None else _read(X)
+        return extend_rows(self._layout(), today, self._join_history(past, today), horizon, known)
 
     @property
     def builds_variables(self) -> bool:
         """Whether any MIDAS variable is made from X, and not passed as a series."""
         return reads_columns(self.midas)
 
-    def from_returns(self, X: Any, rows: range) -> dict[str, Rebuilder]:
+    def from_returns(self, X: Data, rows: range) -> dict[str, Rebuilder]:
         """Find the variables that are made from the returns, so that a bootstrap can remake them.
 
         Parameters
@@ -277,8 +266,8 @@ class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEs
             returns to the lags at those positions in ``rows``.
         """
         past = read_history(self)
-        timeline = self._join_history(past, _read(X))
-        aligned = self._layout().align(timeline, self.midas, period_of(past))
+        (joined,) = self._join_history(past, _read(X))
+        aligned = self._layout().align(joined, self.midas, period_of(past))
         return {
             name: Rebuilder(name, source, alignment, rows)
             for name, (source, alignment) in aligned.items()
@@ -313,45 +302,28 @@ class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEs
             self._names(self._layout(), dict(zip(columns, given, strict=True))), dtype=object
         )
 
-    def _fit(self, X: Any, y: Any) -> Table:
-        with all_or_nothing(self):
-            table = _read(X)
-            layout = (
-                settle_panel(vars(self), table, y)
-                if isinstance(table, Panel)
-                else settle(vars(self), table, y)
-            )
+    def _fit(self, X: Data, y: Data) -> Dataset:
+        with rollback_on_error(self), user_call():
+            data = _read(X)
+            layout = fit_layout(vars(self), data, y)
             for name, value in vars(layout).items():
                 setattr(self, f"{name}_", value)
-            self.market_ = settle_market(self.market, layout, table)
-            store_history(self, table)
-        return table
+            self.market_ = settle_market(self.market, layout, data)
+            store_history(self, data)
+        return data
 
-    def _transform(self, past: Table, table: Table) -> pd.DataFrame:
-        layout, fill = self._layout(), self.missing == "ffill"
-        if isinstance(past, Panel):
-            joined, index = join_spells(self, past, table), table.index
-            with one_call():
-                values, odd = build_panel(layout, past, joined, self.midas, fill)
-            if self.market_:
-                market = panel_market(self.market_, past, table, joined, panel_period(past))
-        else:
-            timeline = self._join_history(past, table)
-            values, index = (
-                layout.build(timeline, self.midas, period_of(past), fill),
-                timeline.index,
-            )
-            odd = timeline.warning is not None
-            if timeline.warning:
-                warn(*timeline.warning)
-            if self.market_:
-                market = series_market(self.market_, past, timeline.table, timeline.passed)
+    @user_call()
+    @one_call()
+    def _transform(self, past: Dataset, data: Dataset) -> pd.DataFrame:
+        layout, joined = self._layout(), self._join_history(past, data)
+        values = build_features(layout, past, data, joined, self.midas, self.missing == "ffill")
+        warned = warn_of_breaks(data, joined)
         if self.market_:
+            market = market_columns(self.market_, past, data, joined)
             values = np.concatenate([values, market], axis=1)
-        features = pd.DataFrame(values, index, to_index(self._names(layout, {})), copy=False)
-        if odd:
-            features.attrs[WARNED] = True
-        return as_output(features, self)
+        columns = to_index(self._names(layout, {}))
+        features = pd.DataFrame(values, passed_index(data, joined), columns, copy=False)
+        return self._as_output(features, warned)
 
     def _names(self, layout: Layout, renamed: dict[str, str]) -> list[str]:
         market = [market_name(renamed.get(column, column)) for column in self.market_]
@@ -360,25 +332,20 @@ class MidasFeatures(NewArgumentsMixin, QuickCloneMixin, TransformerMixin, BaseEs
     def _layout(self) -> Layout:
         return Layout(*(getattr(self, f"{field.name}_") for field in fields(Layout)))
 
-    def _join_history(self, past: Table, table: Table) -> Timeline:
-        if past.dated and not isinstance(past, Panel) and not table.dated:
+    def _join_history(self, past: Dataset, data: Dataset) -> list[Joined]:
+        if past.dated and not past.is_panel and not data.dated:
             raise ValueError(
-                f"MidasFeatures was fitted on dated rows, but X has no dates ({table.span()}). "
+                f"MidasFeatures was fitted on dated rows, but X has no dates ({data.span()}). "
                 "Keep its date index."
             )
-        return join_history(self, past, table)
+        return join_history(self, past, data)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         added: dict[str, Any] = {"windows_": {}, "known_": [], "market_": {}}
         super().__setstate__(added | state if "lags_" in state else state)
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.transformer_tags.preserves_dtype = []
-        return tags
 
-
-def _read(X: Any) -> Table:
-    table = read_series_or_panel(X)
-    check_finite_array(table, "Drop that row, or pass a DataFrame to have it as warm-up.", stop=-1)
-    return table
+def _read(X: Data) -> Dataset:
+    data = read_dataset(X)
+    check_finite_array(data, "Drop that row, or pass a DataFrame to have it as warm-up.", stop=-1)
+    return data

@@ -1,10 +1,12 @@
 """Looking at a fitted model, whatever Pipeline, search or frozen estimator holds it."""
 
 from skmidas.inspection._components import components
-from skmidas.inspection._diagnostics import diagnose, residuals
+from skmidas.inspection._diagnostics import diagnose
 from skmidas.inspection._forecast import expected_shortfall, forecast
+from skmidas.inspection._residuals import residuals
 from skmidas.inspection._simulation import Simulation, simulate
-from skmidas.inspection._summary import Summary, summary
+from skmidas.inspection._summary import summary
+from skmidas.inspection._summary_table import Summary
 
 __all__ = [
     "Simulation",

@@ -1,15 +1,15 @@
 """The long-run and short-run parts of a variance."""
 
-from typing import Any
-
 import pandas as pd
+from sklearn.base import BaseEstimator
 
-from skmidas._utils.validation import distinct_warnings
-from skmidas._utils.wrappers import only_branch, require
+from skmidas._core.adapter import adapt
+from skmidas._utils.findings import user_call
+from skmidas._utils.typing import Data
 
 
-@distinct_warnings()
-def components(model: Any, X: Any = None) -> pd.DataFrame:
+@user_call()
+def components(model: BaseEstimator, X: Data = None) -> pd.DataFrame:
     """Split a variance forecast into its long-run and short-run parts.
 
     Parameters
@@ -34,9 +34,9 @@ def components(model: Any, X: Any = None) -> pd.DataFrame:
     >>> list(components(model))
     ['variance', 'long_run', 'short_run']
     """
-    branch = only_branch(model, "components")
+    branch = adapt(model).only("components")
     advice = "Use a model with a long-run component, such as GarchMidasRegressor."
-    require(branch.last, "filter_long_run", "components", advice)
+    branch.require("filter_long_run", "components", advice)
     features = branch.transform(X)
     variance = branch.last.run_method("filter", features)
     long_run = branch.last.run_method("filter_long_run", features)

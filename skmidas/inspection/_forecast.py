@@ -1,32 +1,37 @@
 """What a fitted model says of the days to come, and of the tail beyond its quantile."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from skmidas._data.causality import feature_builders
-from skmidas._data.feature_table import Features
+from skmidas._core.adapter import adapt
+from skmidas._core.branch import Branch
+from skmidas._core.steps import BaseFeatureBuilder, feature_builders, find_parts
+from skmidas._data.history import read_history
 from skmidas._data.known import later_values
-from skmidas._data.panel import last_rows
-from skmidas._utils.validation import check_horizon, check_option, distinct_warnings, warn
-from skmidas._utils.wrappers import (
-    Branch,
-    branches,
-    can,
-    days_of,
-    has_horizon,
-    is_forecaster,
-    require,
-    transform,
-)
+from skmidas._data.reading import read_rows
+from skmidas._utils.findings import user_call, warn
+from skmidas._utils.typing import Data, Labelled
+from skmidas._utils.validation import check_horizon, check_option
+from skmidas.base import Features
+from skmidas.compose import MultiDayRegressor, PerAsset
 from skmidas.exceptions import CapabilityError, DataWarning
 
+_NEEDS_TAIL = "The expected shortfall", "Use a Value-at-Risk model."
 
-@distinct_warnings()
+
+@user_call()
 def forecast(
-    model: Any, X: Any = None, *, horizon: int = 1, known: Any = None, method: str = "predict"
+    model: BaseEstimator,
+    X: Data = None,
+    *,
+    horizon: int = 1,
+    known: Data = None,
+    method: str = "predict",
 ) -> pd.Series | pd.DataFrame:
     """Forecast the days after the last row.
 
@@ -67,100 +72,76 @@ def forecast(
     if np.isscalar(X):
         raise TypeError(f"X must be the rows up to today. For days ahead, pass horizon={X!r}.")
     check_option("method", method, ("predict", "expected_shortfall"))
-    parts = branches(model)
-    tail = method == "expected_shortfall"
-    return _average(
-        model, [each.weight * _forecast(each, X, horizon, known, tail) for each in parts]
-    )
-
-
-def _average(model: Any, weighted: list[Any]) -> pd.Series | pd.DataFrame:
-    first, *others = weighted
-    result = first + sum(other.to_numpy() for other in others)
-    result.attrs["days"] = days_of(model)
+    forecaster, tail = adapt(model), method == "expected_shortfall"
+    if tail:
+        forecaster.require("filter_shortfall", *_NEEDS_TAIL)
+    result = forecaster.average(lambda branch: _forecast(branch, X, horizon, known, tail))
+    result.attrs["days"] = forecaster.target.days
     return result
 
 
-def _forecast(branch: Branch, X: Any, horizon: int, known: Any, tail: bool) -> Any:
-    last = branch.last
-    check_is_fitted(last)
-    if tail:
-        _check_has_tail(last)
-    if horizon > 1 and not has_horizon(last):
+def _forecast(branch: Branch, X: Data, horizon: int, known: Data, tail: bool) -> Labelled:
+    check_is_fitted(branch.last)
+    if horizon > 1 and not branch.can("filter_ahead"):
         raise CapabilityError(
-            f"{type(last).__name__} lacks the method `filter_ahead`, so it has only horizon=1. "
-            "For a total over several days, set days in MultiDayRegressor."
+            f"{branch.name} lacks the method `filter_ahead`, so it has only horizon=1. For a "
+            "total over several days, set days in MultiDayRegressor."
         )
     days, features, rows = build_tomorrow(branch, X, horizon, known)
-    method, given = _choose_ahead(branch, known, days, horizon)
-    if not is_forecaster(last):
-        later = (last.predict(features, horizon=h) for h in range(2, horizon + 1))
-        columns = [np.ravel(each)[rows] for each in (last.predict(features), *later)]
-        return pd.Series(np.column_stack(columns).ravel(), days, name="forecast")
-    if horizon == 1:
-        values = last.run_method("filter_shortfall" if tail else "filter", features, rows=rows)
-    else:
-        values = last.run_method(
-            method, features, rows=rows, horizons=range(1, horizon + 1), **given
-        )
-    if values.isna().all(axis=None) and not tail and days.nlevels == 1:
+    method = "filter_shortfall" if tail else "filter"
+    params: dict[str, Any] = {}
+    if horizon > 1:
+        method, params = _method_ahead(branch, known, days)
+        params["horizons"] = range(1, horizon + 1)
+    values = replace(branch, steps=()).run(method, features, rows, **params)
+    if branch.is_own and not tail and days.nlevels == 1 and values.isna().all(axis=None):
         raise ValueError(Features.read(features).explain_no_rows())
     if horizon == 1 and values.ndim == 2:
         return values.set_axis(days)
-    name = "expected_shortfall" if tail else last.output_name
-    return pd.Series(values.to_numpy().ravel(), days, name=name)
+    name = branch.last.output_name if branch.is_own else "forecast"
+    return pd.Series(values.to_numpy().ravel(), days, name="expected_shortfall" if tail else name)
 
 
-def _check_has_tail(last: Any) -> None:
-    require(last, "filter_shortfall", "The expected shortfall", "Use a Value-at-Risk model.")
-
-
-def _choose_ahead(
-    branch: Branch, known: Any, days: pd.Index, horizon: int
-) -> tuple[str, dict[str, Any]]:
-    """Name the method for the days past the first, and give its arguments for known values."""
-    if known is not None and horizon > 1:
-        if can(branch.last, "filter_ahead_known"):
-            return "filter_ahead_known", {"known": later_values(_builder(branch), known, days)}
+def _method_ahead(branch: Branch, known: Data, days: pd.Index) -> tuple[str, dict[str, Any]]:
+    """Name the method for the days past the first, with its argument for any known values."""
+    if known is not None and branch.can("filter_ahead_known"):
+        builders = find_parts([branch.steps, branch.members], BaseFeatureBuilder, fitted=True)
+        builder = next(each for each in builders if "history_" in vars(each))
+        values = later_values(read_history(builder), builder.known_, known, days)
+        return "filter_ahead_known", {"known": values}
+    if known is not None:
         warn(
-            f"{type(branch.last).__name__} lacks the method `filter_ahead_known`, so it uses the "
-            "known values of the first day alone, and takes the later days for typical ones.",
+            f"{branch.name} lacks the method `filter_ahead_known`, so it uses the known values of "
+            "the first day alone, and takes the later days for typical ones.",
             DataWarning,
         )
     return "filter_ahead", {}
 
 
-def _builder(branch: Branch) -> Any:
-    """Find the fitted `MidasFeatures` before a last step or, failing that, inside it."""
-    step = next((step for step in branch.steps if hasattr(step, "extend")), None)
-    return step or _builder(branches(next(iter(branch.last.members().values())))[0])
-
-
 def build_tomorrow(
-    branch: Branch, X: Any, horizon: int, known: Any = None
+    branch: Branch, X: Data, horizon: int, known: Data = None
 ) -> tuple[pd.Index, Any, list[int]]:
-    """Give the days to forecast, the last step's X up to the first of them, and that row's place.
+    """Return the days to forecast, the last step's X up to the first of them, and that row's place.
 
     A panel has days, and such a row, for each asset.
     """
-    steps = branch.steps
-    position = next((i for i, step in enumerate(steps) if hasattr(step, "extend")), None)
-    if position is None and hasattr(branch.last, "next_rows") and feature_builders(branch.last):
+    if (position := branch.builder_position) is not None:
+        days, rows = branch.steps[position].extend(branch.transform(X, position), horizon, known)
+        features = replace(branch, steps=branch.steps[position:]).transform(rows)
+    elif isinstance(branch.last, MultiDayRegressor | PerAsset) and feature_builders(branch.last):
         days, rows = branch.last.next_rows(branch.transform(X), horizon, known)
-        return days, rows, last_rows(rows)
-    if position is None:
+        features = rows
+    else:
         raise ValueError(
             "Tomorrow's features must be built, so this needs a Pipeline that has MidasFeatures "
             "as a step of its own. Otherwise end X with a row of NaN for tomorrow, and predict."
         )
-    today = None if X is None else transform(steps[:position], X)
-    days, rows = steps[position].extend(today, horizon, known)
-    return days, transform(steps[position:], rows), last_rows(rows)
+    return days, features, [segment.rows[-1] for segment in read_rows(rows).latest.values()]
 
 
-@distinct_warnings()
-def expected_shortfall(model: Any, X: Any = None) -> pd.Series | pd.DataFrame:
-    """Give each day's mean return beyond a Value-at-Risk model's quantile.
+@user_call()
+def expected_shortfall(model: BaseEstimator, X: Data = None) -> pd.Series | pd.DataFrame:
+    """Return each day's mean return beyond a Value-at-Risk model's quantile.
 
     Parameters
     ----------
@@ -184,8 +165,10 @@ def expected_shortfall(model: Any, X: Any = None) -> pd.Series | pd.DataFrame:
     >>> bool((expected_shortfall(model) < model.predict(returns)).all())
     True
     """
-    parts = branches(model)
-    for branch in parts:
-        _check_has_tail(branch.last)
-    result = _average(model, [each.weight * each.run("filter_shortfall", X) for each in parts])
-    return result.rename("expected_shortfall") if result.ndim == 1 else result
+    forecaster = adapt(model)
+    forecaster.require("filter_shortfall", *_NEEDS_TAIL)
+    result = forecaster.run("filter_shortfall", X)
+    if result.ndim == 1:
+        result = result.rename("expected_shortfall")
+    result.attrs["days"] = forecaster.target.days
+    return result

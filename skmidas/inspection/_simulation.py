@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
+from skmidas._core.adapter import adapt
 from skmidas._data.totals import check_path_days
+from skmidas._utils.findings import user_call
 from skmidas._utils.parallel import draw_seed
-from skmidas._utils.typing import FloatArray, RandomState
-from skmidas._utils.validation import check_horizon, check_int, check_option, distinct_warnings
-from skmidas._utils.wrappers import only_branch, require
+from skmidas._utils.typing import Data, FloatArray, RandomState
+from skmidas._utils.validation import check_horizon, check_int, check_option
 from skmidas.inspection._forecast import build_tomorrow
 
 
@@ -37,10 +39,10 @@ class Simulation:
         return f"Simulation of {n_paths:,} paths of {horizon} days, {first} to {last}"
 
 
-@distinct_warnings()
+@user_call()
 def simulate(
-    model: Any,
-    X: Any = None,
+    model: BaseEstimator,
+    X: Data = None,
     *,
     horizon: int = 10,
     n_paths: int = 10_000,
@@ -98,9 +100,9 @@ def simulate(
     if np.isscalar(X):
         raise TypeError(f"X must be the rows up to today. For days ahead, pass horizon={X!r}.")
     check_option("method", method, ("auto", "parametric", "empirical"))
-    branch = only_branch(model, "simulate")
+    branch = adapt(model).only("simulate")
     advice = "Use a model that defines the future of the returns, such as GarchMidasRegressor."
-    require(branch.last, "simulate_paths", "simulate", advice)
+    branch.require("simulate_paths", "simulate", advice)
     dates, features, _ = build_tomorrow(branch, X, horizon, known)
     rng = np.random.default_rng(draw_seed(random_state))
     returns, variance = branch.last.simulate(features, (horizon, n_paths), method, rng)

@@ -13,7 +13,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from skmidas._utils.validation import listing
+from skmidas._utils.findings import listing
 from skmidas.io._words import FOREIGN, foreign_words
 
 MAX_BYTES = 500_000_000
@@ -33,7 +33,7 @@ def import_extra(module: str, purpose: str) -> Any:
 
 
 def read_bytes(path: Path) -> bytes:
-    """Give the bytes of a text file, unpacked, or of a workbook."""
+    """Return the bytes of a text file, unpacked, or of a workbook."""
     _check_size(path.stat().st_size)
     if not path.is_file():
         raise ValueError("This is not a file. Pass the path of a CSV, TSV or Excel file.")
@@ -88,7 +88,7 @@ def _unzip(data: bytes, nested: bool = False) -> bytes:
 
 
 def decode(data: bytes, encoding: str | None, wanted: str) -> tuple[str, str | None]:
-    """Give a file's text, and its encoding if that is only a guess."""
+    """Return a file's text, and its encoding if that is only a guess."""
     marked = next((name for name in _MARKED if data.startswith("\ufeff".encode(name))), None)
     encoding, guess = encoding or marked or _unicode_encoding(data), None
     if encoding is None:

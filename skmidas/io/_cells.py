@@ -33,11 +33,11 @@ class Row(NamedTuple):
     cells: list[str]
 
     def cell(self, position: int) -> str:
-        """Give a cell, which is empty past the row's end."""
+        """Return a cell, which is empty past the row's end."""
         return self.cells[position] if position < len(self.cells) else ""
 
     def others(self, position: int) -> list[str]:
-        """Give the filled cells but one."""
+        """Return the filled cells but one."""
         return [cell for i, cell in enumerate(self.cells) if cell and i != position]
 
     def has_number(self, position: int) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import product
 
-from skmidas._utils.validation import listing, warn
+from skmidas._utils.findings import listing, warn
 from skmidas.exceptions import DataWarning
 from skmidas.io._cells import NoSuchColumn, NotInSheet, Row
 from skmidas.io._finder import DatedTable
@@ -64,7 +64,7 @@ class Columns:
         )
 
     def find(self, name: str, among: Sequence[int]) -> dict[int, str]:
-        """Give the columns with a label that is `name`: exactly, or else more loosely."""
+        """Return the columns with a label that is `name`: exactly, or else more loosely."""
         return self._search(
             among,
             lambda label: label == " ".join(name.split()),
@@ -73,14 +73,14 @@ class Columns:
         ) or {i: name for i in among if name == f"column {i + 1}"}
 
     def _search(self, among: Iterable[int], *tests: Callable[[str], bool]) -> dict[int, str]:
-        """Give the columns that pass the first test that any passes, with the label that does."""
+        """Return the columns that pass the first test that any passes, with the label that does."""
         for test, depth in product(tests, (1, None)):
             if found := {i: x for i in among for x in self.labels[i][:depth] if x and test(x)}:
                 return found
         return {}
 
     def default(self, among: Sequence[int]) -> dict[int, str]:
-        """Give the adjusted close, else the close, else the observations, else all numbers."""
+        """Return the adjusted close, else the close, else the observations, else all numbers."""
         numeric = {i: self.name(i) for i in among if i in self.numeric}
         quotes = bool(self._search(self.labels, lambda x: plain(x).rpartition(" ")[2] in QUOTES))
         varying = [name for i, name in numeric.items() if len(self.cells[i]) > 1]
@@ -96,7 +96,7 @@ class Columns:
         return found or self._search(among, lambda label: _names(label, CLOSE)) or numeric
 
     def name(self, i: int) -> str:
-        """Give a column's first label."""
+        """Return a column's first label."""
         return next(filter(None, self.labels[i]))
 
 
@@ -109,7 +109,7 @@ def _names(label: str, known: frozenset[str]) -> bool:
 
 
 def choose(table: DatedTable, wanted: Sequence[Wanted]) -> tuple[DatedTable, int, str]:
-    """Give the rows, the position and the name of the wanted series."""
+    """Return the rows, the position and the name of the wanted series."""
     columns = Columns(table)
     among = list(columns.labels)
     names: list[str] = []
@@ -155,7 +155,7 @@ def choose(table: DatedTable, wanted: Sequence[Wanted]) -> tuple[DatedTable, int
 def _pick_rows(
     columns: Columns, keys: list[tuple[str, list[int]]]
 ) -> tuple[list[Row], tuple[int, ...]]:
-    """Give the rows that have each label in a column of its own, and those columns."""
+    """Return the rows that have each label in a column of its own, and those columns."""
     table, labels = columns.table, [name for name, _ in keys]
     picks: list[tuple[list[Row], tuple[int, ...]]] = []
     for used in product(*(holders for _, holders in keys)):

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skmidas._data.dates import format_day
+from skmidas._calendar.dates import format_day
+from skmidas._utils.findings import warn
 from skmidas._utils.typing import IntArray
-from skmidas._utils.validation import warn
 from skmidas.exceptions import DataWarning
 from skmidas.io._numbers import Quote
 from skmidas.io._spellings import UNITS, Reading, is_bare, readings
@@ -24,7 +24,7 @@ _FAMILIES = (
 def read_dates(
     cells: Sequence[str], quote: Quote, dayfirst: bool | None
 ) -> tuple[IntArray, np.ndarray]:
-    """Give each cell's day number, and whether its period is the column's shortest."""
+    """Return each cell's day number, and whether its period is the column's shortest."""
     options = [readings(cell) for cell in cells]
     chosen = {i: found["any"] for i, found in enumerate(options) if "any" in found}
     plain = list(chosen)
@@ -60,7 +60,7 @@ def read_dates(
 def _fit(
     options: _Options, family: Sequence[str], quote: Quote, dayfirst: bool | None
 ) -> dict[str, IntArray]:
-    """Give the day numbers in each convention of a family that fits all cells."""
+    """Return the day numbers in each convention of a family that fits all cells."""
     if dayfirst is not None:
         family = ("dmy",) if dayfirst else ("mdy", "ymd")
     misfits = {name: [i for i in options if name not in options[i]] for name in family}
@@ -126,7 +126,7 @@ def _in_order(days: IntArray) -> bool:
 
 
 def _roughness(days: IntArray) -> float:
-    """Give the longest step between dates as a multiple of the usual one."""
+    """Return the longest step between dates as a multiple of the usual one."""
     steps = np.diff(np.unique(days))
     return float(steps.max() / np.median(steps)) if len(steps) else 1.0
 

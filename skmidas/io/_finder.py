@@ -44,7 +44,7 @@ def find_table(sheet: Sheet, date_column: Sequence[str]) -> DatedTable:
 
 
 def _find_dates(rows: list[Row]) -> list[int]:
-    """Give the columns that may be the dates, by their cells and headings, the likeliest first."""
+    """List the columns that may be the dates, by their cells and headings, likeliest first."""
     found: dict[int, list[str]] = {}
     starts: dict[int, int] = {}
     seen = 0

@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from skmidas._utils.validation import check_cells, listing
+from skmidas._utils.findings import listing
+from skmidas._utils.validation import check_cells
 from skmidas.io._cells import NO_HEADER, SAMPLE, NotInSheet, Row, Sheet
 from skmidas.io._numbers import is_number
 from skmidas.io._spellings import Reading, is_bare, is_date, readings
@@ -47,7 +48,7 @@ def join_dates(sheet: Sheet, date_column: Sequence[str]) -> tuple[Sheet, int | N
 
 
 def _find_named(sheet: Sheet, headings: Sequence[str]) -> tuple[Row, list[int]]:
-    """Give the header, if the headings tell it, and the position of each."""
+    """Return the header, if the headings tell it, and the position of each."""
     for row in [NO_HEADER, *sheet.rows[: 5 * SAMPLE]]:
         found = {f"column {i + 1}": i for i in range(100)}
         found |= {plain(cell): i for i, cell in reversed(list(enumerate(row.cells)))}
@@ -120,7 +121,7 @@ def _write_date(parts: list[str], letter: str) -> str:
 
 
 def _unfold_grid(sheet: Sheet, top: int, year: int, parts: list[int]) -> Sheet:
-    """Give each cell of a grid of years by months its own row."""
+    """Return each cell of a grid of years by months its own row."""
     header, rows = sheet.rows[top], sheet.rows[:top]
     widths = [len(row.cells) for row in sheet.rows[top + 1 :] if _YEAR.fullmatch(row.cell(year))]
     narrow = len(widths) > 1 and max(widths) <= parts[-1]

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import warn
 from skmidas.exceptions import DataWarning
 from skmidas.io._words import MISSING, fold
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skmidas._utils.findings import listing, warn
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import check_option, listing, warn
+from skmidas._utils.validation import check_option
 from skmidas.exceptions import DataWarning
 from skmidas.io._bytes import XLS, ZIP, decode, read_bytes
 from skmidas.io._cells import SAMPLE, NoSuchColumn, NotInSheet, Sheet, read_text
@@ -168,7 +169,7 @@ def _read_sheet(
 
 
 def _usual_mark(sheet: Sheet, date: str) -> str:
-    """Give the decimal mark that is customary in such a file, if there is one."""
+    """Return the decimal mark that is customary in such a file, if there is one."""
     words = {plain(cell) for row in sheet.rows[:30] for cell in row.cells}
     if sheet.separator == ";" or re.match(r"\d\d?\.\d\d?\.", date) or words & CONTINENTAL:
         return "" if sheet.separator in ("", ",") else ","

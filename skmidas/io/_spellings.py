@@ -59,7 +59,7 @@ def is_bare(cell: str) -> bool:
 
 @lru_cache(maxsize=1 << 14)
 def readings(cell: str) -> dict[str, Reading]:
-    """Give the dates that a cell can be, by convention; "any" holds in all conventions."""
+    """Return the dates that a cell can be, by convention; "any" holds in all conventions."""
     if not 4 <= len(cell) <= 50:
         return {}
     if iso := _ISO.fullmatch(cell):

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from skmidas._utils.validation import warn
+from skmidas._utils.findings import warn
 from skmidas.exceptions import DataWarning
 from skmidas.io._cells import Row
 from skmidas.io._finder import DatedTable

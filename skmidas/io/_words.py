@@ -26,7 +26,7 @@ def is_date_heading(label: str) -> bool:
 
 
 def foreign_words(text: str) -> set[str]:
-    """Give the words that tell one code page from another."""
+    """Return the words that tell one code page from another."""
     return {word for word in re.findall(r"\w+", text.lower()) if not word.isascii()}
 
 

@@ -10,7 +10,8 @@ from functools import partial
 from io import BytesIO, StringIO
 from typing import Any
 
-from skmidas._utils.validation import MAX_CELLS, listing
+from skmidas._utils.findings import listing
+from skmidas._utils.validation import MAX_CELLS
 from skmidas.io._bytes import ZIP, import_extra
 from skmidas.io._cells import Row, Sheet, trim
 from skmidas.io._numbers import Stored

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmidas._data.dates import to_dates
-from skmidas._data.forecasts import Forecast, read_forecasts
-from skmidas._data.pairing import Pairs, is_signed, pair
-from skmidas._data.panel import Panel, read_column_or_panel
+from skmidas._calendar.dates import to_dates
+from skmidas._data.dataset import Dataset
+from skmidas._data.reading import read_column
 from skmidas._data.table import Table
+from skmidas._scoring.forecasts import Forecast, read_forecasts
+from skmidas._scoring.pairing import Pairs, is_signed, pair
+from skmidas._utils.findings import listing, muted, user_call, warn
 from skmidas._utils.losses import ROUNDING
 from skmidas._utils.parallel import draw_seed
 from skmidas._utils.typing import FloatArray, RandomState
-from skmidas._utils.validation import check_float, check_horizon, check_names, listing, muted, warn
+from skmidas._utils.validation import check_float, check_horizon, check_names
 from skmidas.exceptions import DataWarning, SmallSampleWarning
 from skmidas.model_selection._daily_losses import (
     TITLES,
@@ -115,6 +117,7 @@ class Comparison:
         return f"<p>{heading}</p>\n{self.table.to_html(**self._formats())}"
 
 
+@user_call()
 def compare(
     forecasts: Any,
     y: Any,
@@ -194,13 +197,13 @@ def compare(
     """
     loss, horizon = resolve_loss(loss, quantile, es is not None), check_horizon(horizon)
     size, seed = check_float("size", size, 0, 1), draw_seed(random_state)
-    series, target = read_forecasts(forecasts, quantile), read_column_or_panel(y, "y")
+    series, target = read_forecasts(forecasts, quantile), read_column(y, "y", panel=True)
     names = list(series)
     benchmark = names[0] if benchmark is None else benchmark
     check_names("benchmark", [benchmark], names)
     if (
         not target.indexed
-        and isinstance(guide := series[names[0]].table, Panel)
+        and (guide := series[names[0]].table).is_panel
         and len(guide) == len(target)
     ):
         target = replace(guide, values=target.values)
@@ -245,12 +248,12 @@ def compare(
     )
 
 
-def _average(losses: pd.DataFrame, rows: Table) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """Give the losses by date, which is one observation of a panel, and a panel's by asset."""
-    if not isinstance(rows, Panel):
+def _average(losses: pd.DataFrame, rows: Dataset) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Return the losses by date, which is one observation of a panel, and a panel's by asset."""
+    if rows.panel is None:
         return losses, None
     dates = to_dates(rows.ordinals).rename(rows.dates.name)
-    by_asset = losses.groupby(level=rows.level, observed=True, sort=False).mean()
+    by_asset = losses.groupby(level=rows.panel.level, observed=True, sort=False).mean()
     return losses.groupby(dates).mean(), by_asset
 
 
@@ -270,7 +273,7 @@ def _read_shortfalls(es: Any, quantile: float | None, names: list[Any]) -> list[
 
 
 def _span(horizon: int, days: int) -> int:
-    """Give the number of days over which a forecast's error builds up."""
+    """Return the number of days over which a forecast's error builds up."""
     if 1 not in (horizon, days) and horizon != days:
         raise ValueError(
             f"horizon={horizon} is for forecasts of a single day, but these are totals of "
@@ -294,7 +297,7 @@ def _ratios(means: FloatArray, base: float, in_logs: bool) -> FloatArray:
 
 
 def _mcs_pvalues(losses: FloatArray, horizon: int, size: float, seed: int) -> FloatArray:
-    """Give each model's p-value in Hansen, Lunde and Nason's Model Confidence Set."""
+    """Return each model's p-value in Hansen, Lunde and Nason's Model Confidence Set."""
     from arch.bootstrap import MCS
 
     # A difference with no variance cannot be studentised, and needs no test: of the models

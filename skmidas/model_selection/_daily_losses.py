@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from skmidas._data.pairing import Pairs
+from skmidas._checks.units import check_shortfall, check_var, check_variances
 from skmidas._data.table import Table
-from skmidas._data.units import check_quantiles, check_shortfall, check_variances
+from skmidas._scoring.pairing import Pairs
+from skmidas._utils.findings import listing
 from skmidas._utils.losses import (
     fz0_losses,
     pinball_losses,
@@ -14,7 +15,7 @@ from skmidas._utils.losses import (
     volatility_squared_errors,
 )
 from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import check_float, check_option, listing
+from skmidas._utils.validation import check_float, check_option
 
 VARIANCE_LOSSES = {
     "qlike": qlike_losses,
@@ -32,7 +33,7 @@ TITLES = {
 
 
 def resolve_loss(loss: Any, quantile: float | None, has_es: bool) -> Any:
-    """Give the loss that was asked for, or the usual one for these forecasts."""
+    """Return the loss that was asked for, or the usual one for these forecasts."""
     if quantile is not None:
         check_float("quantile", quantile, 0, 1)
     if loss is None:
@@ -54,11 +55,11 @@ def resolve_loss(loss: Any, quantile: float | None, has_es: bool) -> Any:
 def daily_losses(
     pairs: Pairs, n_models: int, loss: Any, quantile: float | None, signed: bool
 ) -> FloatArray:
-    """Give the losses as rows by models. Any columns past the models' are their shortfalls."""
+    """Return the losses as rows by models. Any columns past the models' are their shortfalls."""
     forecasts, es = pairs.columns(slice(n_models)), pairs.columns(slice(n_models, None))
     y = pairs.outcomes
     if quantile is not None:
-        check_quantiles(forecasts, y, quantile, pairs.stated_days)
+        check_var(forecasts, y, quantile, pairs.stated_days)
         if es.columns:
             check_shortfall(forecasts, es, quantile)
     if callable(loss):

@@ -1,22 +1,21 @@
 """The ways in which a walk forward can still see the future: through X, y or a frozen step."""
 
-from typing import Any
-
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from skmidas._data.causality import (
+from skmidas._checks.timing import TimingWarning
+from skmidas._core.look_ahead import (
     explain_look_ahead,
-    feature_builders,
     find_future_target,
     find_look_ahead,
     known_columns,
     lagged_columns,
     longest_series,
 )
-from skmidas._data.table import Table
-from skmidas._data.timing import TimingWarning
-from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import warn
+from skmidas._core.steps import feature_builders
+from skmidas._data.dataset import Dataset
+from skmidas._utils.findings import warn
+from skmidas._utils.typing import Data, FloatArray
 from skmidas.exceptions import LookAheadWarning
 from skmidas.model_selection._fold import FittedFold, frozen_ends
 
@@ -39,12 +38,12 @@ def probe_fold(fitted: FittedFold, first_day: int, last_day: int) -> str | None:
 
 
 def warn_of_known_future(
-    model: Any, title: str, X: Any, y: FloatArray, rows: Table, first_test: int
+    model: BaseEstimator, title: str, X: Data, y: FloatArray, rows: Dataset, first_test: int
 ) -> None:
     """Warn of leaks that no probe of X can show."""
     if fault := find_future_target(model, X, y, rows):
         warn(fault, TimingWarning)
-    if any(end >= rows.ordinals[first_test] for end in frozen_ends(model, X)):
+    if any(end >= rows.ordinals[first_test] for end in frozen_ends(model, X, rows)):
         warn(
             f"{title} has a frozen step that was trained on the test rows, which start at "
             f"{rows.label(first_test)}. Fit it on earlier rows, or pass it unfrozen.",

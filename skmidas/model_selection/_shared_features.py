@@ -2,20 +2,18 @@
 
 import pickle
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 
-from skmidas._data.calendar import row_period
-from skmidas._data.panel import Panel
-from skmidas._data.table import Table
+from skmidas._calendar.periods import row_period
+from skmidas._core.model import BaseModel
+from skmidas._data.dataset import Dataset
 from skmidas._utils.arrays import take_rows
-from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import collected_warnings
-from skmidas._utils.wrappers import is_bare
+from skmidas._utils.findings import collected_findings
+from skmidas._utils.typing import Data, FloatArray, IntArray
 from skmidas.features import MidasFeatures
 
 # Rows further apart than this may be aggregated by other rules than days are.
@@ -36,15 +34,15 @@ class SharedFeatures:
 
     @classmethod
     def build(
-        cls, model: Any, X: Any, rows: Table, train: IntArray, stop: int
+        cls, model: BaseEstimator, X: Data, rows: Dataset, train: IntArray, stop: int
     ) -> "SharedFeatures | None":
         """Build the rows before `stop` as one fold would; None if another fold's might differ."""
         if not (_is_plain(model) and _are_days(rows) and _is_daily_start(rows, train)):
             return None
         try:
-            with collected_warnings():
+            with collected_findings():
                 step = clone(model[0]).fit(take_rows(X, train))
-            with collected_warnings() as warned:
+            with collected_findings() as warned:
                 features = step.transform(take_rows(X, np.arange(stop)))
         except (ValueError, TypeError):
             # Errors and warnings are left to the folds, which know whose they are.
@@ -53,29 +51,31 @@ class SharedFeatures:
             return None
         return cls(features, _settled(step))
 
-    def serve(self, model: Any, X: Any, y: FloatArray, rows: Table, train: IntArray) -> bool:
+    def serve(
+        self, model: BaseEstimator, X: Data, y: FloatArray, rows: Dataset, train: IntArray
+    ) -> bool:
         """Tell whether these are a fold's features. The step is fitted, with all of its checks."""
         if not _is_daily_start(rows, train):
             return False
         return _settled(clone(model[0]).fit(take_rows(X, train), y[train])) == self.settled
 
 
-def _is_plain(model: Any) -> bool:
+def _is_plain(model: BaseEstimator) -> bool:
     return (
         type(model) is Pipeline
         and len(model) == 2
         and not (model.memory or model.verbose)
         and type(model[0]) is MidasFeatures
-        and is_bare(model[1])
+        and isinstance(model[1], BaseModel)
     )
 
 
-def _are_days(rows: Table) -> bool:
-    one_series = rows.dated and not isinstance(rows, Panel)
+def _are_days(rows: Dataset) -> bool:
+    one_series = rows.dated and not rows.is_panel
     return one_series and bool(np.diff(rows.ordinals).max() <= _LONGEST_STEP)
 
 
-def _is_daily_start(rows: Table, train: IntArray) -> bool:
+def _is_daily_start(rows: Dataset, train: IntArray) -> bool:
     """Tell whether rising positions are X's first rows, and will not be read as periods."""
     return train[-1] == len(train) - 1 and row_period(rows.ordinals[: len(train)]) is None
 

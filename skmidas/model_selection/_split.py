@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import BaseCrossValidator
 
-from skmidas._data.dates import day_numbers, parse_freq, period_numbers
-from skmidas._data.durations import parse_duration
-from skmidas._data.rows import read_dates
+from skmidas._calendar.dates import day_numbers, parse_freq, period_numbers
+from skmidas._calendar.durations import parse_duration
+from skmidas._data.reading import read_dates
 from skmidas._data.table import Table
 from skmidas._utils.typing import IntArray
 from skmidas._utils.validation import check_int
@@ -82,7 +82,7 @@ class _WindowSplit(BaseCrossValidator):
         return len(self._edges(read_dates(X)[0])) - 1
 
     def _edges(self, rows: Table) -> list[int]:
-        """Give the first row of each test fold, then the end of the last."""
+        """Return the first row of each test fold, then the end of the last."""
         n_rows, size = len(rows), self.test_size
         first = None if self.start is None else self._find_start(rows)
         if isinstance(size, str):
@@ -230,7 +230,7 @@ class RollingWindowSplit(_WindowSplit):
 
 
 def _between(places: IntArray | None, first: int, stop: int) -> IntArray:
-    """Give the positions of the rows on a stretch of dates."""
+    """Return the positions of the rows on a stretch of dates."""
     if places is None:
         return np.arange(first, stop)
     return np.flatnonzero((first <= places) & (places < stop))
@@ -255,7 +255,7 @@ def _read_span(name: str, span: str) -> tuple[int, str]:
 
 
 def _read_day(start: Any) -> int:
-    """Give a date's day number; a Period stands for its first day."""
+    """Return a date's day number; a Period stands for its first day."""
     message = f"start must be a date such as '2015-01-01', or a row; got {start!r}."
     if not isinstance(start, str | datetime.date | np.datetime64 | pd.Period):
         raise TypeError(message)

@@ -7,23 +7,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
-from skmidas._data.panel import later_rows
-from skmidas._data.rows import own_index, read_rows
-from skmidas._data.table import Table, read_target, to_pandas
+from skmidas._core.target import Target
+from skmidas._data.dataset import Dataset
+from skmidas._data.frames import own_index, to_pandas
+from skmidas._data.reading import read_rows, read_target
+from skmidas._data.table import Table
 from skmidas._utils.arrays import rising
-from skmidas._utils.parallel import parallel_map
-from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import (
-    check_horizon,
-    check_option,
-    collected_warnings,
-    distinct_warnings,
+from skmidas._utils.findings import (
+    Finding,
+    collected_findings,
     listing,
     muted,
+    report,
+    user_call,
     warn,
 )
-from skmidas._utils.wrappers import days_of
+from skmidas._utils.parallel import parallel_map
+from skmidas._utils.typing import Data, FloatArray, IntArray
+from skmidas._utils.validation import check_horizon, check_option
 from skmidas.exceptions import (
     CapabilityError,
     ContractError,
@@ -49,26 +52,25 @@ class _Fold:
 @dataclass(frozen=True)
 class _Outcome:
     forecasts: FloatArray
-    levels: Any
-    days: int
-    warnings: list[Any]  # to give in the caller's process, where the user sees them
+    target: Target
+    findings: list[Finding]  # to give in the caller's process, where the user sees them
 
 
 @dataclass(frozen=True)
 class _Entry:
-    model: Any
-    rows: Table
+    model: BaseEstimator
+    rows: Dataset
     y: FloatArray
     title: str  # how a message opens
     method: str
     shared: SharedFeatures | None = None
 
 
-@distinct_warnings()
+@user_call()
 def walk_forward_predict(
-    model: Any,
-    X: Any,
-    y: Any,
+    model: BaseEstimator | Mapping[Any, BaseEstimator],
+    X: Data,
+    y: Data,
     *,
     cv: Any,
     horizon: int = 1,
@@ -132,8 +134,9 @@ def walk_forward_predict(
     horizon = check_horizon(horizon)
     check_option("method", method, ("predict", "expected_shortfall"))
     check_option("on_error", on_error, ("raise", "reuse"))
-    X = np.asarray(X) if isinstance(X, list | tuple) else to_pandas(X)
-    rows = read_rows(X)
+    rows = read_rows(np.asarray(X) if isinstance(X, list | tuple) else to_pandas(X))
+    # Each fold is sent X once, beside the labels of its rows.
+    X, rows = rows.X, replace(rows, X=None)
     if not len(rows):
         raise ValueError("X has no rows: pass some data.")
     entries = _read_entries(model, y, rows, method)
@@ -162,7 +165,7 @@ def walk_forward_predict(
         _join(entry, X, folds, horizon, results[i * len(folds) : (i + 1) * len(folds)])
         for i, entry in enumerate(entries)
     ]
-    forecast_rows = later_rows(rows, horizon - 1)[np.concatenate([fold.test for fold in folds])]
+    forecast_rows = rows.later_rows(horizon - 1)[np.concatenate([fold.test for fold in folds])]
     order = forecast_rows.argsort()
     columns = [replace(each, forecasts=each.forecasts[order]) for each in columns]
     index = own_index(X)[forecast_rows[order]]
@@ -171,7 +174,7 @@ def walk_forward_predict(
     return _label({None: columns[0]}, index, "forecast" if method == "predict" else method)
 
 
-def _read_entries(model: Any, y: Any, rows: Table, method: str) -> list[_Entry]:
+def _read_entries(model: BaseEstimator, y: Data, rows: Dataset, method: str) -> list[_Entry]:
     several = isinstance(model, Mapping)
     models = model if several else {None: model}
     if not models:
@@ -195,11 +198,11 @@ def _read_entries(model: Any, y: Any, rows: Table, method: str) -> list[_Entry]:
     return entries
 
 
-def _read_folds(cv: Any, X: Any, y: FloatArray, rows: Table, horizon: int) -> list[_Fold]:
+def _read_folds(cv: Any, X: Data, y: FloatArray, rows: Dataset, horizon: int) -> list[_Fold]:
     """List the folds in time order, less the test rows that forecast past the end."""
     if cv is None or isinstance(cv, Real | str | type):
         raise TypeError(f"cv must be a splitter that keeps time order; got {cv!r}. {_USE_SPLITTER}")
-    positions, days, later = np.arange(len(rows)), rows.ordinals, later_rows(rows, horizon - 1)
+    positions, days, later = np.arange(len(rows)), rows.ordinals, rows.later_rows(horizon - 1)
     folds = []
     for split in cv.split(X, y) if hasattr(cv, "split") else cv:
         try:
@@ -235,12 +238,12 @@ def _read_folds(cv: Any, X: Any, y: FloatArray, rows: Table, horizon: int) -> li
 
 
 def _attempt(
-    entry: _Entry, X: Any, fold: _Fold, horizon: int, on_error: str, probe_until: int | None = None
+    entry: _Entry, X: Data, fold: _Fold, horizon: int, on_error: str, probe_until: int | None = None
 ) -> _Outcome | str:
-    """Give a fold's forecasts or, if its failure is to be passed over, the reason for it."""
+    """Return a fold's forecasts or, if its failure is to be passed over, the reason for it."""
     try:
         # No row is skipped on the way to a fold, so a long gap there is a true closure.
-        with muted(GapWarning), collected_warnings() as warned:
+        with muted(GapWarning), collected_findings() as warned:
             # The probe must pass through the step that builds the features.
             model, shared = entry.model, entry.shared if probe_until is None else None
             if shared and shared.serve(model, X, entry.y, entry.rows, fold.train):
@@ -253,8 +256,8 @@ def _attempt(
             else probe_fold(fitted, entry.rows.ordinals[fold.test].min(), probe_until)
         )
         if leak:
-            warned.append((f"{entry.title} looks ahead: {leak}", LookAheadWarning))
-        return _Outcome(forecasts, fitted.levels, days_of(fitted.model), warned)
+            warned.append(Finding(f"{entry.title} looks ahead: {leak}", LookAheadWarning))
+        return _Outcome(forecasts, fitted.target, warned)
     except Exception as error:
         if on_error == "reuse":
             return f"{type(error).__name__}: {error}"
@@ -265,7 +268,7 @@ def _attempt(
         raise kind(f"{entry.title} failed on the fold {fold.span}. {error}") from error
 
 
-def _join(entry: _Entry, X: Any, folds: list[_Fold], horizon: int, results: list[Any]) -> _Outcome:
+def _join(entry: _Entry, X: Data, folds: list[_Fold], horizon: int, results: list[Any]) -> _Outcome:
     """Put one model's folds end to end, filling in those that failed."""
     pieces, notes, good = [], [], None
     for fold, result in zip(folds, results, strict=True):
@@ -280,14 +283,14 @@ def _join(entry: _Entry, X: Any, folds: list[_Fold], horizon: int, results: list
             notes.append(f"{fold.span} reuses the fit for {good.span} ({result})")
             # Fitting again is cheaper than bringing every fold's model back from the workers.
             result = _attempt(entry, X, _Fold(good.train, fold.test, fold.span), horizon, "raise")
-        for message, category in result.warnings:
-            warn(message, category)
+        for finding in result.findings:
+            report(finding)
         pieces.append(result)
     if notes:
         heading = f"{entry.title} failed on {len(notes)} of {len(folds)} folds:"
         warn("\n".join([heading, *notes]), ForecastWarning)
     first = pieces[0]
-    if any(each.days != first.days or np.any(each.levels != first.levels) for each in pieces):
+    if not all(each.target.same_as(first.target) for each in pieces):
         raise ValueError(
             f"{entry.title} forecasts other days or quantiles in some folds than in others. Take "
             "those arguments out of its search."
@@ -298,7 +301,9 @@ def _join(entry: _Entry, X: Any, folds: list[_Fold], horizon: int, results: list
 def _label(outcomes: dict[Any, _Outcome], index: pd.Index, name: str | None) -> Any:
     """Make the result; `name` is that of a lone model's Series, and None for a dict of models."""
     frames = {
-        model: pd.DataFrame(each.forecasts, index, pd.Index(np.ravel(each.levels), name="quantile"))
+        model: pd.DataFrame(
+            each.forecasts, index, pd.Index(each.target.levels or [np.nan], name="quantile")
+        )
         for model, each in outcomes.items()
     }
     listed = any(each.forecasts.ndim == 2 for each in outcomes.values())
@@ -309,7 +314,7 @@ def _label(outcomes: dict[Any, _Outcome], index: pd.Index, name: str | None) -> 
         result = pd.concat(frames, axis=1, names=["model", "quantile"])
     else:
         result = pd.DataFrame({model: each.forecasts for model, each in outcomes.items()}, index)
-    days = {model: each.days for model, each in outcomes.items()}
+    days = {model: each.target.days for model, each in outcomes.items()}
     first, *others = set(days.values())
     result.attrs["days"] = days if others else first
     return result

@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from skmidas._data.panel import Panel
+from skmidas._data.panel import read_panel
+from skmidas._data.reading import rows_of
 
 Self = TypeVar("Self", bound="Display")
 Grid = TypeVar("Grid", bound="GridDisplay")
@@ -50,11 +51,11 @@ class Display(ABC):
         """Draw on the Axes."""
 
     def _assets(self: Self) -> dict[Hashable, Self]:
-        """Give a display for each asset, if the data are a panel."""
+        """Return a display for each asset, if the data are a panel."""
         parts: dict[Hashable, Self] = {}
         for name, data in vars(self).items():
-            if (panel := Panel.of(getattr(data, "index", None))) is not None:
-                for asset, rows in panel.assets:
+            if panel := read_panel(getattr(data, "index", None)):
+                for asset, rows in rows_of(data.index).assets:
                     own = data.iloc[rows].set_axis(panel.dates[rows])
                     setattr(parts.setdefault(asset, copy.copy(self)), name, own)
         return parts
@@ -111,7 +112,7 @@ class GridDisplay(Display):
 
     @abstractmethod
     def _grid(self) -> tuple[int, int]:
-        """Give the rows and columns of panels."""
+        """Return the rows and columns of panels."""
 
     def _check_axes(self, n_axes: int) -> None:
         if n_axes != (due := math.prod(self._grid())):
@@ -133,7 +134,7 @@ def _new_axes(rows: int, columns: int) -> list[Any]:
 
 
 def colour(number: int) -> str:
-    """Give the colour of one of several forecasts; none is the grey of what happened."""
+    """Return the colour of one of several forecasts; none is the grey of what happened."""
     return _COLOURS[number % len(_COLOURS)]
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmidas._data.rows import read_dates
+from skmidas._data.reading import read_dates
 from skmidas.plotting._display import BLUE, ORANGE, Display, legend, time_axis
 
 

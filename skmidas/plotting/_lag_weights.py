@@ -4,9 +4,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
+from skmidas._core.adapter import adapt
 from skmidas._utils.lag_weights import FLAT, lag_weights
-from skmidas._utils.wrappers import innermost, only_branch
+from skmidas.exceptions import CapabilityError
 from skmidas.plotting._display import GridDisplay, legend
 
 
@@ -64,13 +66,12 @@ class LagWeightsDisplay(GridDisplay):
         -------
         LagWeightsDisplay
         """
-        last = only_branch(model, "LagWeightsDisplay").last
+        branch = adapt(model).only("LagWeightsDisplay")
         # A quantile regression has weights of its own for each level of a list.
-        several = hasattr(last, "members") and getattr(last, "volatility_", None) is None
-        members = last.members() if several else {"": last}
+        members = branch.members if branch.members and branch.volatility is None else {"": model}
         weights, variables, thetas = {}, {}, {}
         for name, member in members.items():
-            for label, variable, theta, shape in _lines(innermost(member, "LagWeightsDisplay")):
+            for label, variable, theta, shape in _lines(_innermost(member)):
                 label = f"{label}, {name}" if len(members) > 1 else label
                 weights[label], variables[label], thetas[label] = shape, variable, theta
         return cls(weights, variables=variables, thetas=thetas).plot(ax)
@@ -117,7 +118,7 @@ class LagWeightsDisplay(GridDisplay):
 
 
 def _lines(estimator: Any) -> Iterator[tuple[str, str, float, Any]]:
-    """Give each set of lag weights in a model: its label, variable, theta and values."""
+    """Return each set of lag weights in a model: its label, variable, theta and values."""
     if not getattr(estimator, "K_", None):
         raise ValueError(
             f"This {type(estimator).__name__} has no lag weights. They belong to a GARCH-MIDAS, "
@@ -131,3 +132,16 @@ def _lines(estimator: Any) -> Iterator[tuple[str, str, float, Any]]:
             if (theta := params.get(f"theta{side}[{variable}]")) is not None:
                 w1, w2 = (params.get(f"w{i}{side}[{variable}]", FLAT[scheme]) for i in (1, 2))
                 yield variable + words, variable, float(theta), lag_weights(scheme, K, w1, w2)
+
+
+def _innermost(model: BaseEstimator) -> BaseEstimator:
+    """Return the one model at the heart of a fitted one, through any wrappers and VaR models."""
+    branch = adapt(model).only("LagWeightsDisplay")
+    if branch.volatility is not None:
+        return _innermost(branch.volatility)
+    if len(branch.members) > 1:
+        raise CapabilityError(
+            f"LagWeightsDisplay needs one model: pass one of the {len(branch.members)} in "
+            "estimators_."
+        )
+    return _innermost(*branch.members.values()) if branch.members else branch.last

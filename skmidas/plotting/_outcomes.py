@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmidas._data.forecasts import Forecast, read_forecasts
-from skmidas._data.pairing import pair
-from skmidas._data.panel import read_column_or_panel
+from skmidas._core.adapter import adapt
+from skmidas._data.reading import read_column
 from skmidas._data.table import Table
+from skmidas._scoring.forecasts import Forecast, read_forecasts
+from skmidas._scoring.pairing import pair
 from skmidas._utils.validation import check_float, check_option
-from skmidas._utils.wrappers import branches
 from skmidas.plotting._display import GREY, Display, colour, legend, time_axis
 from skmidas.plotting._predictions import fitted_quantile, predict_rows
 
@@ -102,7 +102,7 @@ class ForecastDisplay(Display):
         check_option("scale", scale, ("auto", *_SCALES))
         if not isinstance(forecasts, pd.Series) and np.ndim(forecasts) == 1:
             forecasts = {"forecast": forecasts}
-        series, target = read_forecasts(forecasts), read_column_or_panel(y, "y")
+        series, target = read_forecasts(forecasts), read_column(y, "y", panel=True)
         scale = _usual_scale(list(series.values()), target) if scale == "auto" else scale
         pairs = pair(list(series.values()), target, days, variances=scale != "level")
         frame = pairs.forecasts.to_frame().set_axis(pd.Index(series, tupleize_cols=False), axis=1)
@@ -137,7 +137,8 @@ class ForecastDisplay(Display):
         -------
         ForecastDisplay
         """
-        output = getattr(branches(model)[0].last, "output_name", None)
+        first = adapt(model).first
+        output = first.target.kind if first.is_own else None
         if scale == "auto" and (output or fitted_quantile(model) is not None):
             scale = "volatility" if output == "variance" else "level"
         rows = predict_rows(model, X, y)

@@ -1,31 +1,30 @@
 """A fitted model's forecasts, labelled as those of a walk-forward run are."""
 
-from typing import Any
-
-import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
-from skmidas._data.rows import read_rows
-from skmidas._data.table import read_target
-from skmidas._utils.wrappers import branches, days_of
-
-
-def fitted_quantile(model: Any) -> Any:
-    """Give the quantile or quantiles that a model of any library forecasts, or None."""
-    last = branches(model)[0].last
-    found = getattr(last, "quantile_", getattr(last, "quantile", None))
-    if found is None and hasattr(last, "members"):
-        return fitted_quantile(next(iter(last.members().values())))
-    return found
+from skmidas._core.adapter import adapt
+from skmidas._data.reading import read_rows, read_target
+from skmidas._utils.typing import Data, Levels
 
 
-def predict_rows(model: Any, X: Any, y: Any) -> tuple[pd.Series, pd.Series | pd.DataFrame]:
-    """Give y and the model's forecasts on X's dates, with a column for each of its quantiles."""
+def fitted_quantile(model: BaseEstimator) -> Levels | None:
+    """Return the quantile or quantiles that a model of any library forecasts, or None."""
+    for branch in adapt(model).nested():
+        if (levels := branch.target.quantile) is not None:
+            return levels
+    return None
+
+
+def predict_rows(
+    model: BaseEstimator, X: Data, y: Data
+) -> tuple[pd.Series, pd.Series | pd.DataFrame]:
+    """Return y and the model's forecasts on X's dates, with a column for each of its quantiles."""
     rows = read_rows(X)
-    outcomes, values = read_target(y, rows), np.asarray(model.predict(X))
+    outcomes, values = read_target(y, rows), adapt(model).predict(X)
     if values.size == len(rows):
         forecasts = pd.Series(values.ravel(), rows.index)
     else:
         forecasts = pd.DataFrame(values, rows.index, fitted_quantile(model))
-    forecasts.attrs["days"] = days_of(model)
+    forecasts.attrs["days"] = adapt(model).target.days
     return pd.Series(outcomes, rows.index), forecasts

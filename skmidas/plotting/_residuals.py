@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from skmidas._data.panel import read_column_or_panel
+from skmidas._data.reading import read_column
 from skmidas._data.table import check_no_holes
 from skmidas._utils.validation import check_int
 from skmidas.inspection import residuals
@@ -43,8 +43,8 @@ class ResidualsDisplay(GridDisplay):
     """
 
     def __init__(self, residuals: Any, *, lags: int = 20) -> None:
-        rows = read_column_or_panel(residuals, "residuals")
-        for series in rows.series:
+        rows = read_column(residuals, "residuals", panel=True)
+        for _, series in rows.segments:
             check_no_holes(rows.values[series, 0], "residuals", rows, series)
         self.residuals = pd.Series(rows.values[:, 0], rows.index).dropna()
         self.lags = check_int("lags", lags, 1, len(self.residuals) - 1)

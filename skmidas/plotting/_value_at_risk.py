@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmidas._data.forecasts import Forecast, levels_of, pick_level, read_forecast, read_forecasts
-from skmidas._data.pairing import pair
-from skmidas._data.panel import read_column_or_panel
-from skmidas._data.table import move_dates_to_index
+from skmidas._core.adapter import adapt
+from skmidas._data.frames import move_dates_to_index
+from skmidas._data.reading import read_column
+from skmidas._scoring.forecasts import (
+    Forecast,
+    levels_of,
+    pick_level,
+    read_forecast,
+    read_forecasts,
+)
+from skmidas._scoring.pairing import pair
+from skmidas._utils.findings import listing
 from skmidas._utils.losses import find_hits
-from skmidas._utils.validation import check_float, listing
-from skmidas._utils.wrappers import branches
+from skmidas._utils.validation import check_float
 from skmidas.plotting._display import GREY, RED, Display, colour, legend, time_axis
 from skmidas.plotting._predictions import fitted_quantile, predict_rows
 
@@ -100,7 +107,7 @@ class VarDisplay(Display):
         VarDisplay
         """
         lines = _read_lines(var, quantile, name)
-        pairs = pair(list(lines.values()), read_column_or_panel(y, "y"), days)
+        pairs = pair(list(lines.values()), read_column(y, "y", panel=True), days)
         names, levels = map(list, zip(*lines, strict=True))
         frame = pairs.forecasts.to_frame()
         returns = pd.Series(pairs.outcomes, frame.index)
@@ -137,7 +144,7 @@ class VarDisplay(Display):
         """
         if (quantile := fitted_quantile(model)) is None:
             raise TypeError(
-                f"{type(branches(model)[0].last).__name__} has no quantile. Wrap a volatility "
+                f"{adapt(model).first.name} has no quantile. Wrap a volatility "
                 "model in VolatilityQuantile, or use VarDisplay.from_predictions."
             )
         return cls.from_predictions(*predict_rows(model, X, y), quantile, name=name, ax=ax)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
+from sklearn.base import BaseEstimator
 
-from skmidas._data.measures import has_market, read_market
+from skmidas._checks.measures import has_market, read_market
 from skmidas._optimize.ridge import combine, fit_ridge, long_run_errors
 from skmidas._utils.losses import find_hits
 from skmidas._utils.signals import LARGE_SHOCK, day_before, running_mean, soften, trend_signals
@@ -87,7 +88,7 @@ class CalibratedQuantile(BaseScaledQuantile):
 
     def __init__(
         self,
-        volatility: Any = None,
+        volatility: BaseEstimator | None = None,
         quantile: float | Sequence[float] = 0.05,
         *,
         penalty: float = 100.0,
@@ -155,7 +156,7 @@ class CalibratedQuantile(BaseScaledQuantile):
         return (y - mean) / sigma
 
     def _signals(self, features: Features) -> tuple[Any, FloatArray, pd.DataFrame]:
-        """Give the period's mean return and corrected sigma, and what the multiplier depends on."""
+        """Return the period's mean return and corrected sigma, and the multiplier's predictors."""
         mean, sigma = volatility_path(self.volatility_, features)
         sigma = self.shock_scale_ * sigma
         # The return before the first row has no sigma, so it counts as an ordinary one.
@@ -171,7 +172,7 @@ class CalibratedQuantile(BaseScaledQuantile):
         return self.days_ * mean + news, np.sqrt(self.days_) * corrected, table
 
     def _news(self, features: Features, shocks: FloatArray, sigma: FloatArray) -> FloatArray:
-        """Give the return that the market's last one foretells; `shocks` are yesterday's."""
+        """Return the return that the market's last one foretells; `shocks` are yesterday's."""
         news = soften(self.return_scale_ * read_market(features) / sigma)
         before = day_before(news, 0.0)
         products = before * np.clip(shocks, -LARGE_SHOCK, LARGE_SHOCK)

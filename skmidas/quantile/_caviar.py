@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skmidas._utils.findings import warn
 from skmidas._utils.tails import percents
 from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import check_float, check_option, warn
+from skmidas._utils.validation import check_float, check_option
 from skmidas.base import Features
 from skmidas.exceptions import ForecastWarning
 from skmidas.quantile._caviar_forms import (

@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
-from skmidas._data.memory import read_history
+from skmidas._data.history import read_history
 from skmidas._data.table import first_valid
 from skmidas._utils.defaults import InnerDefaultsMixin
+from skmidas._utils.findings import muted, warn
 from skmidas._utils.losses import find_hits, outward
 from skmidas._utils.parallel import draw_seed
 from skmidas._utils.tails import percents
 from skmidas._utils.typing import FloatArray, IntArray, RandomState
-from skmidas._utils.validation import check_int, muted, warn
+from skmidas._utils.validation import check_int
 from skmidas.base import BaseQuantile, Features
 from skmidas.exceptions import (
     DataWarning,
@@ -119,7 +121,7 @@ class DynamicQuantileForest(InnerDefaultsMixin, BaseQuantile):
         max_features: float | str | None = 1 / 3,
         max_depth: int | None = None,
         refit_every: int | str = "auto",
-        volatility: Any = None,
+        volatility: BaseEstimator | None = None,
         n_jobs: int | None = None,
         random_state: RandomState = None,
         progress: bool | str = "auto",
@@ -142,7 +144,7 @@ class DynamicQuantileForest(InnerDefaultsMixin, BaseQuantile):
         plain = self.volatility is None
         self.volatility_ = None if plain else fit_volatility(self.volatility, [(features, y)])
 
-    def _watched_columns(self, features: Features) -> list[str]:
+    def _columns_read(self, features: Features) -> list[str]:
         return list(features.daily)
 
     def warm_up(self, features: Features) -> int:
@@ -203,7 +205,7 @@ class DynamicQuantileForest(InnerDefaultsMixin, BaseQuantile):
         self.estimate(features, totals)
 
     def _read(self, features: Features) -> tuple[float, FloatArray, FloatArray]:
-        """Give the mean and sigma that standardise the returns, and the inputs but for the lag."""
+        """Return the mean and sigma that standardise the returns, and all inputs but the lag."""
         inputs = features.values
         if self.volatility_ is None:
             return 0.0, np.ones(len(inputs)), inputs
@@ -211,7 +213,7 @@ class DynamicQuantileForest(InnerDefaultsMixin, BaseQuantile):
         return mean, sigma, np.column_stack([inputs, sigma])
 
     def _yesterday(self, features: Features, mean: float, sigma: FloatArray) -> FloatArray:
-        """Give the CAViaR's X, rounded like the target so that units cannot change its fit."""
+        """Return the CAViaR's X, rounded like the target so that units cannot change its fit."""
         lagged = (features.yesterday() - mean) / np.append(sigma[0], sigma[:-1])
         return (lagged / self.scales_.iloc[-1]).astype(np.float32)[:, None]
 
@@ -227,7 +229,7 @@ class DynamicQuantileForest(InnerDefaultsMixin, BaseQuantile):
         return self._tails(features, shortfall=True)
 
     def _tails(self, features: Features, *, shortfall: bool) -> FloatArray:
-        """Give the quantiles or the shortfalls, each from the model in charge on its date."""
+        """Return the quantiles or the shortfalls, each from the model in charge on its date."""
         mean, sigma, inputs = self._read(features)
         inputs = np.ascontiguousarray(inputs / self.scales_.to_numpy()[:-1], dtype=np.float32)
         known, outputs = self.scaled_inputs_.to_numpy(), self.scaled_outputs_.to_numpy()
@@ -266,7 +268,7 @@ class DynamicQuantileForest(InnerDefaultsMixin, BaseQuantile):
         return mean + sigma * self.scales_.iloc[-1] * scaled
 
     def _beyond(self, tails: FloatArray, places: IntArray) -> FloatArray:
-        """Give the scaled shortfalls; where a tail is empty, from the earlier hits' mean excess."""
+        """Return the scaled shortfalls. An empty tail gets the earlier hits' mean excess."""
         quantiles, shortfalls = tails
         empty = outward(self.quantile_) * (shortfalls - quantiles) <= _FLOAT32 * np.abs(quantiles)
         if not empty.any():
@@ -324,7 +326,7 @@ def _choose_window(wanted: int, returns: FloatArray) -> int:
 
 
 def _find_scale(column: FloatArray, window: int) -> float:
-    """Give the first window's standard deviation or, if that is 0, the first size that is not."""
+    """Return the first window's standard deviation or, if that is 0, the first size that is not."""
     if np.ptp(column[:window]):
         return float(column[:window].std())
     # Any scale leaves the zeros before that value as they are, so this does not look ahead.

@@ -28,11 +28,11 @@ class LagBlock:
         self.basis = basis - basis[0]
 
     def column(self, w2: float) -> FloatArray:
-        """Give each row's weighted sum."""
+        """Return each row's weighted sum."""
         return (self.values * self._weights(w2)).sum(axis=1).repeat(self.days)
 
     def derivative(self, w2: float) -> FloatArray:
-        """Give the weighted sum's derivative in w2."""
+        """Return the weighted sum's derivative in w2."""
         weights = self._weights(w2)
         return (self.values @ (weights * (self.basis - weights @ self.basis))).repeat(self.days)
 
@@ -44,7 +44,7 @@ class LagBlock:
         return bool(np.allclose(a, b, rtol=1e-6, atol=0))
 
     def grid(self) -> list[float]:
-        """Give the logs of memories, from one lag to all K, in which the loss changes evenly."""
+        """Return the logs of memories, from one lag to all K, in which the loss changes evenly."""
         power, share = self._memory_terms()
         ratio = math.exp((self.steepest - self.flat) * self.basis[1])
         return even_grid(-math.log1p(-share * ratio) / power, math.log(self.K), 0.3)

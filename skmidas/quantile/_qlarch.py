@@ -6,17 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from skmidas._utils.findings import warn
 from skmidas._utils.lag_weights import BOUNDS
 from skmidas._utils.tails import percents
 from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import (
-    MAX_LAGS,
-    check_cells,
-    check_fixed,
-    check_int,
-    check_option,
-    warn,
-)
+from skmidas._utils.validation import MAX_LAGS, check_cells, check_fixed, check_int, check_option
 from skmidas.base import Features
 from skmidas.exceptions import ExtrapolationWarning, IdentificationWarning
 from skmidas.quantile._lag_profile import LagBlock, fit_profile
@@ -155,7 +149,7 @@ class QLarchMidasQuantile(BaseQuantileRegression):
         blocks: Mapping[str, LagBlock],
         params: Mapping[str, float],
     ) -> Iterator[tuple[str, FloatArray]]:
-        """Give each coefficient's name and regressor; weights are flat where w2 is not given."""
+        """Return each coefficient's name and regressor; weights are flat where w2 is not given."""
         sizes, start = np.abs(features.whole.yesterday()), features.start
         yield "intercept", np.ones(len(features))
         for j in range(self.q_):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from skmidas._utils.losses import find_hits
+from skmidas._utils.losses import find_hits, pinball_losses
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas.base import BaseQuantile, Features
 
@@ -20,7 +20,7 @@ class BaseQuantileRegression(BaseQuantile):
 
     @abstractmethod
     def _gradients(self, features: Features) -> dict[str, FloatArray]:
-        """Give the path's derivative in each parameter."""
+        """Return the path's derivative in each parameter."""
 
     def estimate_totals(self, features: Features, totals: FloatArray, days: int) -> None:
         """Minimise the pinball loss of the totals, with the day's recursion."""
@@ -28,7 +28,7 @@ class BaseQuantileRegression(BaseQuantile):
 
     def _set_results(self, returns: FloatArray, path: FloatArray) -> None:
         """Store what follows from the fitted path."""
-        self.loss_ = float(self._losses(returns, path).sum())
+        self.loss_ = float(pinball_losses(returns, path, self.quantile_).sum())
         hits = find_hits(returns, path, self.quantile_)
         total = path[hits].sum()
         self.shortfall_ratio_ = float(returns[hits].sum() / total) if total else np.nan
@@ -55,7 +55,7 @@ class BaseQuantileRegression(BaseQuantile):
 def sandwich_errors(
     gradients: FloatArray, residuals: FloatArray, quantile: float, days: int = 1
 ) -> FloatArray:
-    """Give Powell's kernel standard errors; infinite for a parameter that the data leave open."""
+    """Return Powell's kernel standard errors; infinite for a parameter that the data leave open."""
     outer = gradients @ gradients.T
     sizes = np.sqrt(outer.diagonal())
     sizes[sizes == 0] = 1.0
@@ -76,7 +76,7 @@ def sandwich_errors(
 
 
 def _densities(residuals: FloatArray, quantile: float) -> tuple[IntArray, FloatArray]:
-    """Give the rows near the quantile, and each one's share in a kernel estimate of the density."""
+    """Return the rows near the quantile, and their weights in a kernel estimate of the density."""
     n, z = len(residuals), ndtri(quantile)
     # Hall and Sheather's bandwidth, as a share of the rows on either side of the quantile.
     share = (1.96**2 * 1.5 * np.exp(-z * z) / (2 * np.pi) / (2 * z * z + 1) / n) ** (1 / 3)

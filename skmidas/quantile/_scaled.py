@@ -4,8 +4,12 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar
 
-from skmidas._data.panel import asset_reports
+from sklearn.base import BaseEstimator
+
+from skmidas._core.adapter import adapt
+from skmidas._core.model import BasePerAsset
 from skmidas._utils.defaults import InnerDefaultsMixin
+from skmidas._utils.findings import about
 from skmidas._utils.typing import FloatArray
 from skmidas.base import BaseQuantile, Features
 from skmidas.volatility import GarchMidasRegressor
@@ -17,6 +21,8 @@ class BaseScaledQuantile(InnerDefaultsMixin, BaseQuantile):
     """One series is a panel of one, and a day a total of one."""
 
     _inner_defaults: ClassVar = {"volatility": GarchMidasRegressor}
+
+    volatility_: BaseEstimator
 
     @abstractmethod
     def _fit_volatility(self, samples: Samples) -> None:
@@ -30,11 +36,26 @@ class BaseScaledQuantile(InnerDefaultsMixin, BaseQuantile):
         self.prepare_pooled([(features, y)])
 
     def prepare_pooled(self, samples: Samples) -> None:
-        with asset_reports() as about:
-            for features, y in samples:
-                with about(features.asset):
-                    super().prepare(features, y)
+        for features, y in samples:
+            with about(features.asset):
+                super().prepare(features, y)
         self._fit_volatility(samples)
+
+    def _columns_read(self, features: Features) -> list[str]:
+        columns = super()._columns_read(features)
+        for branch in adapt(self.volatility_).branches:
+            columns += branch.columns_read(features)
+        return list(dict.fromkeys(columns))
+
+    def _explain_no_model(self, features: Features) -> str | None:
+        span = features.asset, int(features.ordinals[0]), int(features.ordinals[-1])
+        for last in (branch.last for branch in adapt(self.volatility_).branches):
+            if isinstance(last, BasePerAsset) and last.estimator_for(*span) is None:
+                return (
+                    ": PerAsset has no model of their volatility. Fit again on later rows, or pool "
+                    "without PerAsset."
+                )
+        return None
 
     def estimate(self, features: Features, y: FloatArray) -> None:
         self.estimate_pooled([(features, y)])

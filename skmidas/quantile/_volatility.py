@@ -4,19 +4,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils.metaestimators import available_if
 
+from skmidas._core.adapter import adapt, adapt_unfitted
+from skmidas._core.model import missing_method
 from skmidas._utils.losses import find_hits
 from skmidas._utils.tails import percents
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_option
-from skmidas._utils.wrappers import branches, can, candidates, fits_distribution, require
 from skmidas.base import Features
 from skmidas.quantile._scaled import BaseScaledQuantile, Samples
 from skmidas.quantile._scaling import (
     describe_volatility,
     fit_volatility,
-    shares_rows,
+    is_plain,
     volatility_path,
     volatility_warm_up,
 )
@@ -73,7 +75,7 @@ class VolatilityQuantile(BaseScaledQuantile):
 
     def __init__(
         self,
-        volatility: Any = None,
+        volatility: BaseEstimator | None = None,
         quantile: float | Sequence[float] = 0.05,
         *,
         method: str = "auto",
@@ -86,14 +88,16 @@ class VolatilityQuantile(BaseScaledQuantile):
         check_option("method", self.method, ("auto", "parametric", "empirical"))
         model = self._inner("volatility")
         self.volatility_ = model = fit_volatility(model, samples)
-        inner, *others = branches(model)
-        if self.method == "parametric":
+        inner = adapt(model)
+        has_innovations = not inner.is_average and inner.can("innovations")
+        if self.method == "parametric" and not has_innovations:
             advice = "Use method='empirical', or GarchMidasRegressor(dist=...)."
-            require(model if others else inner.last, "innovations", "method='parametric'", advice)
-        parametric = self.method == "parametric" or (
-            self.method == "auto" and not others and fits_distribution(inner.last)
-        )
-        self.method_ = "parametric" if parametric else "empirical"
+            lacking = model if inner.is_average else inner.first.last
+            raise missing_method(lacking, "innovations", "method='parametric'", advice)
+        self.method_ = self.method
+        if self.method == "auto":
+            is_fitted = has_innovations and inner.first.last.fits_distribution
+            self.method_ = "parametric" if is_fitted else "empirical"
 
     def warm_up(self, features: Features) -> int:
         return volatility_warm_up(self.volatility_, features)
@@ -108,7 +112,7 @@ class VolatilityQuantile(BaseScaledQuantile):
             self.method_ = "empirical"
         levels = np.ravel(self.quantile_)
         if self.method_ == "parametric":
-            innovations = branches(self.volatility_)[0].last.innovations()
+            innovations = adapt(self.volatility_).first.last.innovations()
             edges = np.array([innovations.quantile(level) for level in levels])
             means = [innovations.tail_mean(level) for level in levels]
         else:
@@ -135,16 +139,9 @@ class VolatilityQuantile(BaseScaledQuantile):
         return mean + np.multiply.outer(sigma, multiplier)
 
     def _can_simulate(self) -> bool:
-        if hasattr(self, "volatility_"):
-            return shares_rows(self.volatility_) and can(self.volatility_, "simulate_paths")
         # A search leaves the model that it chose, bare.
-        parts = candidates(self._inner("volatility"))
-        return all(
-            can(b.last, "simulate_paths")
-            and shares_rows(b.last)
-            and not (b.steps or b.frozen or b.weight != 1)
-            for b in parts
-        )
+        model = adapt_unfitted(vars(self).get("volatility_", self._inner("volatility")))
+        return is_plain(model) and model.can("simulate_paths")
 
     @available_if(_can_simulate)
     def draw_shocks(

@@ -5,25 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_consistent_length
 
-from skmidas._data.columns import daily_name, find_lags
-from skmidas._data.plausibility import check_timing, find_own_column
+from skmidas._checks.target import check_timing, find_own_column
+from skmidas._checks.timing import TimingWarning
+from skmidas._data.schema import daily_name
 from skmidas._data.table import first_valid
-from skmidas._data.timing import TimingWarning
 from skmidas._optimize.ridge import combine, long_run_errors
+from skmidas._utils.findings import listing, muted, warn
 from skmidas._utils.lag_weights import FLAT
-from skmidas._utils.losses import r_squared
-from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import (
-    MAX_LAGS,
-    all_or_nothing,
-    check_int,
-    check_option,
-    listing,
-    muted,
-    warn,
-)
+from skmidas._utils.typing import Data, FloatArray
+from skmidas._utils.validation import MAX_LAGS, check_int, check_option, rollback_on_error
 from skmidas.base import BaseForecaster, Features
 from skmidas.exceptions import (
     ConvergenceWarning,
@@ -110,7 +101,7 @@ class MidasRegressor(BaseForecaster):
         self.hump = hump
         self.ar = ar
 
-    def fit(self, X: Any, y: Any) -> "MidasRegressor":
+    def fit(self, X: Data, y: Data) -> "MidasRegressor":
         """Fit the model. If that fails, the estimator stays as it was.
 
         Parameters
@@ -125,7 +116,7 @@ class MidasRegressor(BaseForecaster):
         -------
         self
         """
-        with all_or_nothing(self):
+        with rollback_on_error(self):
             # What is few rows, or odd timing, for daily returns is ordinary for quarters.
             with muted(SmallSampleWarning, TimingWarning):
                 super().fit(X, y)
@@ -166,7 +157,7 @@ class MidasRegressor(BaseForecaster):
                     DataWarning,
                 )
             return {}
-        available = list(find_lags(features.columns, column))
+        available = list(features.columns.lags_of(column))
         if not set(wanted or ()) <= set(available):
             raise ValueError(
                 f"ar={self.ar!r}, but X has only the lags {available} of {column!r}. Raise lags "
@@ -290,26 +281,6 @@ class MidasRegressor(BaseForecaster):
         regressors = np.hstack([self._own_lags(features), *lags])
         return np.zeros(len(features)) + combine(regressors, coefficients)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Give R², over the rows past the warm-up.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (n_rows, n_features)
-            The output of `MidasFeatures`.
-        y : array-like of shape (n_rows,)
-            What happened in each period.
-        sample_weight : array-like of shape (n_rows,), optional
-            The weight of each row.
-
-        Returns
-        -------
-        float
-        """
-        outcomes, forecasts = self.match_outcomes(X, y)
-        check_consistent_length(outcomes, sample_weight)
-        return r_squared(outcomes, forecasts, sample_weight)
-
     def describe(self) -> str:
         terms = [f"{K} lags of {name}" for name, K in self.K_.items()]
         terms += [f"y at lags {', '.join(map(str, self.ar_))}"] * bool(self.ar_)
@@ -330,16 +301,13 @@ class MidasRegressor(BaseForecaster):
             raise ValueError("y is constant on the rows past the warm-up: pass more rows.")
         return float(outcomes.mean())
 
-    def _losses(self, outcomes: FloatArray, forecasts: FloatArray) -> FloatArray:
-        return (outcomes - forecasts) ** 2
-
-    def _watched_columns(self, features: Features) -> list[str]:
+    def _columns_read(self, features: Features) -> list[str]:
         # The checks of daily values would take a rate that is held for years for a stale one.
         return []
 
 
 def _spreads(columns: FloatArray) -> FloatArray:
-    """Give each column's standard deviation; 0 if that is only rounding."""
+    """Return each column's standard deviation; 0 if that is only rounding."""
     spreads = columns.std(axis=0)
     return np.where(spreads > 1e-12 * np.abs(columns).max(axis=0), spreads, 0.0)
 
@@ -352,7 +320,7 @@ def _standardize(columns: FloatArray) -> tuple[FloatArray, FloatArray]:
 
 
 def _solver(regressors: FloatArray) -> tuple[FloatArray, Any]:
-    """Give the matrix that turns y into an intercept and coefficients, and which are identified."""
+    """Return the matrix that turns y into the coefficients, and which of them are identified."""
     scaled, factors = _standardize(regressors)
     inverse = np.linalg.pinv(scaled, rcond=1e-10)
     identified = np.einsum("ij,ji->i", inverse, scaled) > 1 - 1e-4

@@ -45,16 +45,16 @@ class Shape:
         return log_basis(self.scheme, self.K)[1 - self.hump :]
 
     def weights(self, points: FloatArray) -> FloatArray:
-        """Give the weights of one point or of many, along the last axis."""
+        """Return the weights of one point or of many, along the last axis."""
         return softmax((points - FLAT[self.scheme]) @ self._basis, axis=-1)
 
     def slopes(self, point: FloatArray) -> FloatArray:
-        """Give the weights' derivatives, as lags by coordinates."""
+        """Return the weights' derivatives, as lags by coordinates."""
         weights = self.weights(point)
         return weights[:, None] * (self._basis.T - self._basis @ weights)
 
     def grid(self) -> FloatArray:
-        """Give points from flat weights to all on one lag, with like shapes side by side."""
+        """Return points from flat weights to all on one lag, with like shapes side by side."""
         if self.scheme == "beta":
             axes = [np.geomspace(low, high, 60) for low, high in self.bounds]
             return np.stack(np.meshgrid(*axes), axis=-1)
@@ -69,7 +69,7 @@ class Shape:
 
 
 def partial_out(values: FloatArray, regressors: FloatArray) -> FloatArray:
-    """Give the residuals of least squares."""
+    """Return the residuals of least squares."""
     return values - regressors @ np.linalg.lstsq(regressors, values, rcond=1e-11)[0]
 
 
@@ -92,7 +92,7 @@ class Search:
         self.bounds = np.concatenate([each.bounds for each in shapes]).T
 
     def run(self) -> tuple[list[FloatArray], bool]:
-        """Give each variable's best point, and whether the descent to it converged."""
+        """Return each variable's best point, and whether the descent to it converged."""
         n, nothing = len(self.shapes), np.empty((len(self.y), 0))
         # To start, each variable is scanned alone, and beside the others' unrestricted lags.
         alone = [self._valleys(i, nothing) for i in range(n)]
@@ -146,7 +146,7 @@ class Search:
         return np.column_stack([block @ shape.weights(own) for block, shape, own in parts])
 
     def _loss(self, point: FloatArray) -> tuple[float, FloatArray]:
-        """Give the sum of squares at the best thetas, and its gradient in the shapes."""
+        """Return the sum of squares at the best thetas, and its gradient in the shapes."""
         columns = self._columns(point)
         thetas = np.linalg.lstsq(columns, self.y, rcond=1e-11)[0]
         residuals = self.y - columns @ thetas

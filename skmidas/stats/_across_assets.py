@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from skmidas._data.pairing import Pairs
+from skmidas._scoring.pairing import Pairs
 from skmidas._utils.typing import BoolArray, FloatArray
 
 
@@ -44,7 +44,7 @@ def hit_pvalues(hits: BoolArray, periods: Pairs, tail: float, lags: int) -> dict
         return wald_pvalue(design.T @ (hits - p), p * (1 - p) * products)
 
     past, level = np.zeros((n, lags)), periods.forecasts.values[:, 0].copy()
-    for rows in periods.forecasts.series:
+    for _, rows in periods.forecasts.segments:
         level[rows] /= np.abs(level[rows]).mean() or 1.0
         for lag in range(1, lags + 1):
             past[rows[lag:], lag - 1] = hits[rows[:-lag]] - rate
@@ -60,4 +60,4 @@ def tabulate_assets(periods: Pairs, measure: Callable[[Pairs], dict[str, Any]]) 
     """Measure each asset's periods by themselves."""
     rows = {asset: measure(own) for asset, own in periods.by_asset().items()}
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), tupleize_cols=False))
-    return table.rename_axis(periods.asset_name)
+    return table.rename_axis(periods.forecasts.asset_name)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from skmidas._data.pairing import Pairs, pair_risk
+from skmidas._scoring.pairing import Pairs, pair_risk
 from skmidas._utils.losses import find_hits, pinball_losses
 from skmidas._utils.typing import BoolArray, FloatArray
 from skmidas._utils.validation import check_float
@@ -171,7 +171,9 @@ def _test(periods: Pairs, quantile: float) -> dict[str, Any]:
 def separate_periods(pairs: Pairs) -> Pairs:
     """Keep periods that do not overlap, since the tests take their hits to be independent."""
     periods = pairs.apart(pairs.days)
-    if (n := max(len(periods.outcomes[rows]) for rows in periods.forecasts.series)) <= _DQ_LAGS:
+    if (
+        n := max(len(periods.outcomes[rows]) for _, rows in periods.forecasts.segments)
+    ) <= _DQ_LAGS:
         unit = "days" if pairs.days == 1 else f"separate periods of {pairs.days} days"
         raise ValueError(
             f"A backtest needs at least {_DQ_LAGS + 1} {unit} with both y and var; there are "

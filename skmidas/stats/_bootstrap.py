@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
-from skmidas._data.panel import Panel
+from skmidas._core.adapter import adapt, adapt_unfitted, chosen_model
+from skmidas._core.steps import find_parts
+from skmidas._data.panel import read_panel
+from skmidas._utils.findings import warn
 from skmidas._utils.parallel import draw_seed, parallel_map, split_batches
-from skmidas._utils.typing import FloatArray, RandomState
-from skmidas._utils.validation import check_int, warn
-from skmidas._utils.wrappers import candidates, only_branch, require, transform, winner
+from skmidas._utils.typing import Data, FloatArray, RandomState
+from skmidas._utils.validation import check_int
 from skmidas.exceptions import ForecastWarning
 from skmidas.features import MidasFeatures
 
@@ -47,9 +49,9 @@ class BootstrapResult:
 
 
 def bootstrap_lr_test(
-    model: Any,
-    X: Any,
-    y: Any,
+    model: BaseEstimator,
+    X: Data,
+    y: Data,
     *,
     variables: str | list[str] | None = None,
     n_bootstrap: int = 999,
@@ -110,7 +112,7 @@ def bootstrap_lr_test(
     0.01
     """
     n_bootstrap, seed = check_int("n_bootstrap", n_bootstrap, 1), draw_seed(random_state)
-    null = _fit_null(winner(model), X, y, variables)
+    null = _fit_null(chosen_model(model), X, y, variables)
     batches = split_batches(n_bootstrap, n_jobs)
     replicates = np.concatenate(
         parallel_map(
@@ -145,28 +147,28 @@ def bootstrap_lr_test(
     )
 
 
-def _fit_null(model: Any, X: Any, y: Any, variables: Any) -> Any:
+def _fit_null(model: BaseEstimator, X: Data, y: Data, variables: Any) -> Any:
     """Fit a copy of the model, and ask it for its null model."""
     service = "bootstrap_lr_test"
     advice = (
         "Use a model such as GarchMidasRegressor, with no MultiDayRegressor around it, and with "
         "the returns as y, not a variance proxy."
     )
-    if Panel.of(getattr(X, "index", None)) is not None:
+    if read_panel(getattr(X, "index", None)):
         raise ValueError(
             f"{service} resamples one series, and X is a panel. Pass one asset's rows, indexed by "
             "date alone, as X.loc[asset] gives them."
         )
-    require(candidates(model)[0].last, "null_model", service, advice)
-    fitted = only_branch(clone(model).fit(X, y), service)
-    require(last := fitted.last, "null_model", service, advice)
-    steps = list(fitted.steps)
+    adapt_unfitted(model).first.require("null_model", service, advice)
+    fitted = adapt(clone(model).fit(X, y)).only(service)
+    fitted.require("null_model", service, advice)
+    last = fitted.last
     rebuilt: dict[str, Any] = {}
-    for i, step in enumerate(steps):
+    for i, step in enumerate(fitted.steps):
         if isinstance(step, MidasFeatures):
             rows = range(last.first_row_, last.first_row_ + last.n_obs_)
-            rebuilt |= step.from_returns(transform(steps[:i], X), rows)
-        elif any(getattr(s, "builds_variables", False) for s in step.get_params().values()):
+            rebuilt |= step.from_returns(fitted.transform(X, i), rows)
+        elif any(each.builds_variables for each in find_parts(step, MidasFeatures)):
             raise ValueError(
                 f"The test cannot rebuild a variable that is made from X inside a "
                 f"{type(step).__name__}. Make MidasFeatures a step of the Pipeline itself."
@@ -175,5 +177,5 @@ def _fit_null(model: Any, X: Any, y: Any, variables: Any) -> Any:
 
 
 def _replicate(null: Any, seed: int, numbers: range) -> FloatArray:
-    """Give the statistics of some replicates, and NaN for those that fail."""
+    """Return the statistics of some replicates, and NaN for those that fail."""
     return np.array([null.replicate(np.random.default_rng([seed, number])) for number in numbers])

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import signal, stats
 
-from skmidas._data.table import Table, read_column
+from skmidas._data.reading import read_column
+from skmidas._data.table import Table
 from skmidas._utils.losses import ROUNDING
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_horizon

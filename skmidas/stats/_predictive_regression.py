@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from skmidas._data.calendar import FULL_ENOUGH, usual_count
-from skmidas._data.dates import period_numbers
-from skmidas._data.feature_table import Features
-from skmidas._data.table import read_column
+from skmidas._calendar.dates import period_numbers
+from skmidas._calendar.periods import FULL_ENOUGH, usual_count
+from skmidas._data.reading import read_column
 from skmidas._utils.arrays import find_runs
+from skmidas.base import Features
 from skmidas.features import MidasFeatures
 from skmidas.volatility import GarchMidasRegressor
 

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr
 
-from skmidas._data.pairing import Pairs, pair_risk
+from skmidas._scoring.pairing import Pairs, pair_risk
+from skmidas._utils.findings import warn
 from skmidas._utils.losses import ROUNDING, find_hits, fz0_losses, outward
 from skmidas._utils.parallel import draw_seed
 from skmidas._utils.typing import FloatArray, RandomState
-from skmidas._utils.validation import check_float, warn
+from skmidas._utils.validation import check_float
 from skmidas.exceptions import SmallSampleWarning
 from skmidas.stats._across_assets import date_products, tabulate_assets, wald_pvalue
 from skmidas.stats._backtest import separate_periods, tabulate
@@ -183,7 +184,7 @@ def _measure(periods: Pairs, quantile: float) -> dict[str, Any]:
 
 
 def _panel_pvalues(periods: Pairs, quantile: float) -> list[float]:
-    """Give the three tests on sums over each date, with each row in units of its own shortfall."""
+    """Run the three tests on sums over each date, with each row in units of its shortfall."""
     r, q, s, p = _lower_tail(periods, quantile)
     r, q = r / -s, q / -s
     hits = find_hits(r, q, p)
@@ -198,13 +199,13 @@ def _panel_pvalues(periods: Pairs, quantile: float) -> list[float]:
 
 
 def _t_ratios(x: FloatArray) -> FloatArray:
-    """Give the t-ratio of the mean along the last axis; with no spread it is infinite."""
+    """Return the t-ratio of the mean along the last axis; with no spread it is infinite."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.sqrt(x.shape[-1]) * x.mean(axis=-1) / x.std(axis=-1, ddof=1)
 
 
 def _exceedance_residuals(x: FloatArray, seed: int) -> float:
-    """Give the bootstrap p-value of a zero mean of `r - s` on the hits, against a negative one."""
+    """Bootstrap the p-value of a zero mean of `r - s` on the hits, against a negative one."""
     if np.ptp(x) <= (noise := ROUNDING * np.abs(x).max()):
         # Every resample would be the same: the sign alone decides.
         return float(x.mean() >= 0)

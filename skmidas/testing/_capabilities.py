@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import make_pipeline
 
+from skmidas._core.adapter import adapt
+from skmidas._core.steps import find_parts
 from skmidas._utils.typing import FloatArray
-from skmidas._utils.wrappers import branches, can
 from skmidas.base import BaseVolatility
 from skmidas.compose import MultiDayRegressor
 from skmidas.distributions import Distribution
@@ -27,28 +28,28 @@ _SIMULATED = 0.05
 
 def check_capabilities(trial: Trial) -> None:
     """Check each optional method that the model has."""
-    last, single = trial.last, len(branches(trial.model)) == 1
+    last, single = trial.last, not adapt(trial.model).is_average
     by_name = isinstance(getattr(last, "params_", {}), Mapping | pd.Series)
     trial.require(by_name, "must keep params_ as a dict by name, which summary shows.")
     str(summary(trial.model))
-    if can(last, "filter_ahead"):
+    if last.has_method("filter_ahead"):
         _check_horizons(trial)
-    if can(last, "filter_shortfall"):
+    if last.has_method("filter_shortfall"):
         _check_shortfall(trial)
     if not single:
         return
-    if can(last, "filter_long_run"):
+    if last.has_method("filter_long_run"):
         parts = _check_path(trial, "filter_long_run", components, np.array([2, 2, 0]))
         trial.require(parts[TRAIN:] > 0, "has a component that is not a positive number.")
-    if isinstance(last, BaseVolatility) and can(last, "innovations"):
+    if isinstance(last, BaseVolatility) and last.has_method("innovations"):
         _check_innovations(trial)
-    if isinstance(last, BaseVolatility) and can(last, "simulate_paths"):
+    if isinstance(last, BaseVolatility) and last.has_method("simulate_paths"):
         _check_simulation(trial)
-    if can(last, "estimate_totals") and last.days_ == 1:
+    if last.has_method("estimate_totals") and last.days_ == 1:
         _check_totals(trial)
-    if can(last, "estimate_pooled"):
+    if last.has_method("estimate_pooled"):
         # A model around another can pool only if that one can.
-        wraps = any(hasattr(value, "fit") for value in last.get_params().values())
+        wraps = len(find_parts(last, BaseEstimator)) > 1
         with suppress(CapabilityError) if wraps else nullcontext():
             _check_pooled(trial)
 
@@ -62,8 +63,8 @@ def _check_horizons(trial: Trial) -> None:
     trial.require(found > 0, "forecasts a later day's variance that is not a positive number.")
     fault = "has a filter_ahead whose horizon 1 is not what filter gives."
     trial.require_same(found[:1], slice(_TODAY, _TODAY + 1), fault)
-    if len(parts := branches(trial.model)) == 1:
-        among_all = trial.last.predict(parts[0].transform(trial.X), horizon=_HORIZON)[_TODAY]
+    if not (model := adapt(trial.model)).is_average:
+        among_all = trial.last.predict(model.first.transform(trial.X), horizon=_HORIZON)[_TODAY]
         if not np.isclose(among_all, found[-1], rtol=SAME_FIT, atol=0):
             raise LookAheadError(
                 f"{trial.name} looks ahead at horizon={_HORIZON}: that forecast changes with "
@@ -74,7 +75,7 @@ def _check_horizons(trial: Trial) -> None:
 
 
 def _check_path(trial: Trial, method: str, service: Callable[..., Any], power: Any) -> FloatArray:
-    """Give a service's values for all rows, if they neither look ahead nor depend on units."""
+    """Return a service's values for all rows, if they neither look ahead nor depend on units."""
     values = service(trial.model, trial.X).to_numpy()
     if not _close(service(trial.model, trial.X.iloc[:_TODAY]), values[:_TODAY], SAME_FIT):
         raise LookAheadError(
@@ -107,7 +108,7 @@ def _check_innovations(trial: Trial) -> None:
 
 def _check_simulation(trial: Trial) -> None:
     # In large units, where a standard deviation cannot pass for a variance.
-    model = branches(trial.fit_in_units(_UNIT))[0].last
+    model = adapt(trial.fit_in_units(_UNIT)).first.last
     features, _ = model.training_rows()
     fitted = np.asarray(model.filter(features))
     # From the calmest and the stormiest day, forecasts move most with the horizon.
@@ -143,7 +144,7 @@ def _check_simulation(trial: Trial) -> None:
 
 
 def _check_totals(trial: Trial) -> None:
-    steps = branches(trial.model)[0].steps
+    steps = adapt(trial.model).first.steps
     direct = MultiDayRegressor(clone(trial.last), _DAYS, strategy="direct")
     totals = Trial(make_pipeline(*steps, direct), f"{trial.name}, after estimate_totals,")
     check_output(totals)

@@ -1,24 +1,24 @@
 """The check that a fitted model does not look ahead."""
 
-from typing import Any
-
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from skmidas._data.causality import (
+from skmidas._core.look_ahead import (
     explain_look_ahead,
     find_future_target,
     find_look_ahead,
     known_columns,
 )
-from skmidas._data.rows import read_rows
-from skmidas._data.table import read_target, to_pandas
+from skmidas._data.frames import to_pandas
+from skmidas._data.reading import read_rows, read_target
+from skmidas._utils.typing import Data
 from skmidas.exceptions import LookAheadError
 
 # Where among the rows the changed days begin.
 _PROBES = (0.25, 0.5, 0.7, 0.9, 1.0)
 
 
-def check_causal(model: Any, X: Any, y: Any) -> None:
+def check_causal(model: BaseEstimator, X: Data, y: Data) -> None:
     """Check that a fitted model's forecast for a day depends only on the days before it.
 
     The values of one day and of those after it are changed, for several days in turn, and no
@@ -49,8 +49,8 @@ def check_causal(model: Any, X: Any, y: Any) -> None:
     Traceback (most recent call last):
     skmidas.exceptions.LookAheadError: The model looks ahead: its forecast for 2004-01-06 ...
     """
-    X = np.asarray(X) if isinstance(X, list | tuple) else to_pandas(X)
-    rows = read_rows(X)
+    rows = read_rows(np.asarray(X) if isinstance(X, list | tuple) else to_pandas(X))
+    X = rows.X
     if fault := find_future_target(model, X, read_target(y, rows), rows):
         raise LookAheadError(fault)
     days = np.unique(rows.ordinals)

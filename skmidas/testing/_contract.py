@@ -1,15 +1,16 @@
 """The whole contract of a forecaster, checked on simulated data."""
 
 import warnings
-from typing import Any
 
-from skmidas._utils.wrappers import is_forecaster
+from sklearn.base import BaseEstimator
+
+from skmidas._core.model import BaseModel
 from skmidas.testing import _rules
 from skmidas.testing._capabilities import check_capabilities
 from skmidas.testing._trial import Trial
 
 
-def check_forecaster(estimator: Any) -> None:
+def check_forecaster(estimator: BaseEstimator) -> None:
     """Check that a model keeps the rules on which the library's services rely.
 
     A copy is fitted to simulated returns, with a realized variance and a monthly variable. It
@@ -48,5 +49,5 @@ def check_forecaster(estimator: Any) -> None:
         _rules.check_state(trial)
         _rules.check_units(trial)
         _rules.check_prepare(trial)
-        if is_forecaster(trial.last):
+        if isinstance(trial.last, BaseModel):
             check_capabilities(trial)

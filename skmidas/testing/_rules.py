@@ -7,10 +7,10 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
-from skmidas._utils.validation import listing
-from skmidas._utils.wrappers import branches
+from skmidas._core.adapter import adapt
+from skmidas._utils.findings import listing
 from skmidas.base import BaseQuantile, BaseVolatility, Features
 from skmidas.exceptions import ContractError, LookAheadError
 from skmidas.inspection import forecast
@@ -35,7 +35,7 @@ def check_output(trial: Trial) -> None:
 
 def check_prepare(trial: Trial) -> None:
     if isinstance(trial.last, BaseQuantile | BaseVolatility):
-        X = branches(trial.model)[0].transform(trial.X)
+        X = adapt(trial.model).first.transform(trial.X)
         try:
             deepcopy(trial.last).prepare(Features.read(X), np.ones(ROWS))
         except ValueError:
@@ -118,7 +118,7 @@ def _public(names: Iterable[str]) -> list[str]:
     return sorted(name for name in names if not name.startswith("_"))
 
 
-def _through_pickle(model: Any) -> Any:
+def _through_pickle(model: BaseEstimator) -> Any:
     """Store and load a model. Its classes stay in memory, since a script's cannot be imported."""
     classes: list[type] = []
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import get_tags
 
-from skmidas._data.causality import feature_builders
+from skmidas._core.adapter import adapt, adapt_unfitted
+from skmidas._core.steps import feature_builders
 from skmidas._utils.typing import FloatArray
-from skmidas._utils.wrappers import branches, candidates
 from skmidas.base import BaseQuantile
 from skmidas.datasets import make_garch_midas
 from skmidas.exceptions import ContractError
@@ -26,8 +26,8 @@ POWERS: dict[str | None, int] = {"variance": 2, "quantile": 1}
 class Trial:
     """A model fitted to simulated rows, and its forecasts for those and later ones."""
 
-    def __init__(self, estimator: Any, name: str | None = None) -> None:
-        self.name = name or type(candidates(estimator)[0].last).__name__
+    def __init__(self, estimator: BaseEstimator, name: str | None = None) -> None:
+        self.name = name or adapt_unfitted(estimator).first.name
         try:
             self.estimator = clone(estimator)
         except (AttributeError, RuntimeError) as error:
@@ -45,7 +45,7 @@ class Trial:
         noise = np.random.default_rng(0).gamma(8, 1 / 8, (len(names), ROWS))
         variances = dict(zip(names, noise * data.daily["variance"].to_numpy(), strict=True))
         self.X, self.macro = data.daily[["return"]].assign(**variances), data.monthly["macro"]
-        lasts = [branch.last for branch in candidates(estimator)]
+        lasts = [branch.last for branch in adapt_unfitted(estimator).branches]
         measured = any(get_tags(last).target_tags.positive_only for last in lasts)
         self.target = measures[0] if measured else "return"
 
@@ -54,7 +54,7 @@ class Trial:
             self.require(has_level, "needs an argument `quantile` in __init__.")
 
         self.model = self.fit(self.X, self.macro)
-        self.last = branches(self.model)[0].last
+        self.last = adapt(self.model).branches[0].last
         self.output = getattr(self.last, "output_name", None)
         self._fits = {1.0: self.model}
         self.as_fitted = dict(vars(self.last))
@@ -67,7 +67,7 @@ class Trial:
         return model.fit(X.iloc[rows], X[self.target].iloc[rows])
 
     def in_units(self, unit: float) -> pd.DataFrame:
-        """Give X with the returns times `unit`, and the variances to match."""
+        """Return X with the returns times `unit`, and the variances to match."""
         return self.X * [unit, *[unit**2] * (self.X.shape[1] - 1)]
 
     def fit_in_units(self, unit: float) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from skmidas import base
+from skmidas._core.target import Target
 from skmidas._utils.compatibility import UnderscoreHooksMixin
 from skmidas._utils.typing import FloatArray, IntArray
 
@@ -23,9 +24,9 @@ class BaseVolatility(UnderscoreHooksMixin, base.BaseVolatility):
             ]
         return np.column_stack([np.asarray(self._path(whole, start, h))[rows] for h in horizons])
 
-    def _outcomes(self, y: FloatArray) -> FloatArray:
+    def _forecast_target(self) -> Target:
         # A `_prepare` need not have said what y is.
-        return super()._outcomes(y) if hasattr(self, "target_") else y
+        return Target("variance", self.days_, squares=vars(self).get("target_") == "returns")
 
     def _read_target(self, features: base.Features, y: FloatArray) -> None:
         base.BaseVolatility.prepare(self, features, y)

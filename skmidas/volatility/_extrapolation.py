@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import warn
 from skmidas.exceptions import ForecastWarning
 
 # A log-linear model is trusted to a factor of two beyond what it gave on the training rows.

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from skmidas._utils.findings import listing, warn
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import check_option, listing, warn
+from skmidas._utils.validation import check_option
 from skmidas.base import Features
 from skmidas.exceptions import ExtrapolationWarning
 from skmidas.volatility._components.gjr import Gjr

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from skmidas._data.measures import find_realized, read_realized
+from skmidas._checks.measures import find_realized, read_realized
 from skmidas._data.table import first_valid
+from skmidas._utils.findings import warn
 from skmidas._utils.memo import once_per_call
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import MAX_LAGS, check_cells, check_int, check_option, warn
+from skmidas._utils.validation import MAX_LAGS, check_cells, check_int, check_option
 from skmidas.base import Features
 from skmidas.exceptions import ForecastWarning, SmallSampleWarning
 from skmidas.volatility._extrapolation import check_growth
@@ -117,7 +118,7 @@ class HarRegressor(HarFamily):
         return max(first + max(self.windows_) - 1, self._exog_warm_up(features))
 
     def _recent(self, features: Features) -> FloatArray:
-        """Give the values before each row, the oldest first."""
+        """Return the values before each row, the oldest first."""
         whole, longest = features.whole, max(self.windows_)
         first = features.start - longest + 1
         lagged = read_realized(whole, self.realized_)[first:]
@@ -131,7 +132,7 @@ class HarRegressor(HarFamily):
         return np.log(np.where(means > 0, means, self.floor_)) if self.log_ else means
 
     def _solve(self, design: Design) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Give the least-squares estimates, the residuals, and each row's weight in the first."""
+        """Return the least-squares estimates, the residuals, and each row's weight in the first."""
         regressors = np.column_stack([np.ones(len(design.y)), design.regressors])
         target = np.log(design.y) if self.log_ else design.y
         # Columns of like size, or the measure's units would decide what counts as collinear.
@@ -219,7 +220,7 @@ class HarRegressor(HarFamily):
             medians = np.exp(sum(logs, intercept))
 
     def filter_ahead(self, features: Features, rows: IntArray, horizons: range) -> FloatArray:
-        """Give the conditional means, as rows by horizons."""
+        """Return the conditional means, as rows by horizons."""
         if self.exog_ or self.days_ > 1:
             return self._direct(features, rows, horizons, {})
 

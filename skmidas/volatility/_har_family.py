@@ -10,8 +10,8 @@ import pandas as pd
 from sklearn.utils import Tags
 
 from skmidas._optimize.ridge import combine, long_run_errors
+from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import warn
 from skmidas.base import BaseVolatility, Features
 from skmidas.exceptions import ExtrapolationWarning, IdentificationWarning
 from skmidas.volatility._extrapolation import damp, trusted_range
@@ -29,7 +29,7 @@ class Design(NamedTuple):
     series: list[slice]  # the rows of each sample
 
     def errors(self, influences: FloatArray, days: int) -> FloatArray:
-        """Give standard errors from each row's influence on the estimates."""
+        """Return standard errors from each row's influence on the estimates."""
         return long_run_errors(influences @ self.to_units.T, self.dates, days)
 
 
@@ -88,7 +88,7 @@ class HarFamily(BaseVolatility):
             )
 
     def _exog(self, features: Features) -> FloatArray:
-        """Give exog as rows by names; a MIDAS variable is the mean of its lags."""
+        """Return exog as rows by names; a MIDAS variable is the mean of its lags."""
         exog = np.empty((len(features), len(self.exog_)))
         for j, name in enumerate(self.exog_):
             lags = features.lags(name).T if name in self.exog_midas_ else [features.yesterday(name)]
@@ -151,7 +151,7 @@ class HarFamily(BaseVolatility):
         given: Mapping[str, float],
         log: bool,
     ) -> FloatArray:
-        """Give a regression's values on some rows; in logs, a wild exog is damped."""
+        """Return a regression's values on some rows; in logs, a wild exog is damped."""
         first = 1 + signals.shape[1]
         total = combine(signals, fit[:first])
         values = [*self._exog(features)[rows].T, *(np.full(len(rows), x) for x in given.values())]

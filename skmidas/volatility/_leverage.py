@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
-from skmidas._data.calendar import next_days
-from skmidas._data.dates import weekdays
-from skmidas._data.measures import (
+from skmidas._calendar.dates import weekdays
+from skmidas._calendar.periods import next_days
+from skmidas._checks.measures import (
     check_returns_beside,
     find_realized,
     has_market,
@@ -18,6 +18,7 @@ from skmidas._data.measures import (
 )
 from skmidas._data.scales import key_of
 from skmidas._optimize.ridge import RidgeFit, combine, fit_ridge
+from skmidas._utils.findings import warn
 from skmidas._utils.memo import once_per_call
 from skmidas._utils.signals import day_before, running_mean, trend_signals, trends
 from skmidas._utils.typing import FloatArray, IntArray
@@ -28,7 +29,6 @@ from skmidas._utils.validation import (
     check_int,
     check_names,
     check_option,
-    warn,
 )
 from skmidas.base import Features
 from skmidas.exceptions import DataWarning
@@ -217,7 +217,7 @@ class LeverageHarRegressor(HarFamily):
             self.row_step_ = _row_step(self.training_samples()[0][0].ordinals)
 
     def _roots(self, features: Features) -> FloatArray:
-        """Give yesterday's volatility as it was measured."""
+        """Return yesterday's volatility as it was measured."""
         if self.from_returns_:
             return np.abs(features.yesterday())
         return np.sqrt(read_realized(features, self.realized_))
@@ -300,7 +300,7 @@ class LeverageHarRegressor(HarFamily):
         return {key_of(features.whole): deviation for (features, _), deviation in pairs}
 
     def filter_ahead(self, features: Features, rows: IntArray, horizons: range) -> FloatArray:
-        """Give each horizon's own regression, as rows by horizons."""
+        """Return each horizon's own regression, as rows by horizons."""
         return self._direct(features, rows, horizons, {})
 
     def _direct(
@@ -352,7 +352,7 @@ class LeverageHarRegressor(HarFamily):
 
 
 def _row_step(training_days: IntArray) -> float | list[bool]:
-    """Give the weekdays that have rows or, for rows over a week apart, their mean spacing."""
+    """Return the weekdays that have rows or, for rows over a week apart, their mean spacing."""
     spacing = np.diff(training_days)
     if len(spacing) and np.median(spacing) > 7:
         return float(spacing.mean())

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from sklearn.utils import Tags
 
-from skmidas._data.measures import check_returns_beside, find_realized, read_realized
+from skmidas._checks.measures import check_returns_beside, find_realized, read_realized
 from skmidas._utils.typing import FloatArray
 from skmidas.base import Features
 from skmidas.volatility._components.part import Sample, pool

@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
+from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import check_int, check_option, warn
+from skmidas._utils.validation import check_int, check_option
 from skmidas.base import Features
 from skmidas.exceptions import SmallSampleWarning
 from skmidas.volatility._components.long_run import LongRun

@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.metaestimators import available_if
 
-from skmidas._data.calendar import repeated_over
-from skmidas._data.dates import period_numbers
+from skmidas._calendar.dates import period_numbers
+from skmidas._calendar.periods import repeated_over
 from skmidas._data.labels import to_index
 from skmidas._utils.arrays import find_runs
+from skmidas._utils.findings import warn
 from skmidas._utils.lag_weights import FLAT
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import check_float, check_int, check_option, warn
+from skmidas._utils.validation import check_float, check_int, check_option
 from skmidas.base import BaseVolatility, Features
 from skmidas.distributions import Distribution
 from skmidas.exceptions import ConvergenceWarning, DataWarning

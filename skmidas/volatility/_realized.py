@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skmidas._data.measures import check_returns_beside
+from skmidas._checks.measures import check_returns_beside
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_names
 from skmidas.base import Features

@@ -164,13 +164,14 @@ def test_another_librarys_regressor_is_fitted_to_the_totals_past_the_warm_up():
     assert model.score(X[600:], RV[600:]) == pytest.approx(-qlike(scored, expected[scored.index]))
 
 
-def test_a_signed_y_needs_a_scorer():
+def test_a_signed_y_needs_a_scorer_unless_the_regressor_names_its_quantile():
+    with pytest.raises(ValueError, match="scoring="):
+        over(Ridge()).fit(X, Y).score(X, Y)
     boosting = GradientBoostingRegressor(loss="quantile", alpha=0.05, n_estimators=5)
     model = over(boosting).fit(X, Y)
-    with pytest.raises(ValueError, match="scoring="):
-        model.score(X, Y)
     expected = mean_pinball_loss(totals(Y, 5)[1:-4], model.predict(X)[1:-4], alpha=0.05)
     assert pinball_scorer(0.05)(model, X, Y) == pytest.approx(-expected)
+    assert model.score(X, Y) == pytest.approx(-expected)
 
 
 @pytest.mark.parametrize(

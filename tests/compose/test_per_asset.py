@@ -38,7 +38,7 @@ from skmidas import (
 from skmidas.exceptions import CapabilityError, ForecastWarning, SmallSampleWarning
 from skmidas.metrics import pinball_scorer, qlike, qlike_scorer
 from tests import estimators
-from tests.test_panels import CUT, CV, DATES, MACRO, ORDERS, SERIES, TEST, TRAIN, X
+from tests.base.test_panels import CUT, CV, DATES, MACRO, ORDERS, SERIES, TEST, TRAIN, X
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*takes the long-run component")
 

@@ -22,7 +22,7 @@ from skmidas import (
     residuals,
 )
 from skmidas.metrics import qlike
-from tests.test_panels import X
+from tests.base.test_panels import X
 
 Y = X["return"]
 PAST = (Y**2).groupby("asset").shift()

@@ -8,8 +8,8 @@ import numpy as np
 
 from skmidas._optimize.objective import Objective
 from skmidas._recursions import egarch_filter, linear_filter
+from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import warn
 from skmidas.exceptions import ForecastWarning
 from skmidas.volatility._components.log_linear import LogLinear
 from skmidas.volatility._components.part import (

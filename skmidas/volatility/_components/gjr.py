@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from skmidas._data.measures import check_not_negative
+from skmidas._checks.measures import check_not_negative
 from skmidas._optimize.objective import Objective
 from skmidas._recursions import gjr_filter, gjr_generate, gjr_paths, gjr_totals
+from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import warn
 from skmidas.base import Features
 from skmidas.distributions import Distribution
 from skmidas.exceptions import IdentificationWarning

@@ -9,9 +9,10 @@ import numpy as np
 
 from skmidas._optimize.objective import Objective
 from skmidas._utils.arrays import find_edges, mean, take_columns
+from skmidas._utils.findings import warn
 from skmidas._utils.lag_weights import BOUNDS, FLAT, lag_weights, log_basis
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import check_option, warn
+from skmidas._utils.validation import check_option
 from skmidas.base import Features
 from skmidas.distributions import Distribution
 from skmidas.exceptions import ExtrapolationWarning, IdentificationWarning

@@ -9,8 +9,8 @@ from scipy.optimize import brentq
 
 from skmidas._optimize.objective import Objective
 from skmidas._recursions import Mf2State, mf2_filter, mf2_start, mf2_totals
+from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray, IntArray
-from skmidas._utils.validation import warn
 from skmidas.distributions import Distribution
 from skmidas.exceptions import IdentificationWarning
 from skmidas.volatility._components.gjr import Gjr, name_coefficients

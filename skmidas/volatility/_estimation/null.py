@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from skmidas._optimize.multistart import Optimum
+from skmidas._utils.findings import listing
 from skmidas._utils.typing import FloatArray
-from skmidas._utils.validation import check_names, listing
+from skmidas._utils.validation import check_names
 from skmidas.volatility._components.long_run import LongRun, split_periods
 from skmidas.volatility._components.part import Params, Sample
 from skmidas.volatility._components.specification import Specification

@@ -1,0 +1,1 @@
+"""Dates, durations, calendar periods and trading days."""

@@ -1,0 +1,1 @@
+"""Checks that the data mean what a model takes them for."""

@@ -1,0 +1,1 @@
+"""Reading forecasts that users pass, and pairing them with what happened."""
