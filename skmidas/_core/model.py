@@ -1,5 +1,6 @@
 """The base of our models and of our wrappers alike."""
 
+import inspect
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
@@ -15,7 +16,7 @@ from skmidas._core.target import Target
 from skmidas._data.dataset import Dataset, as_passed
 from skmidas._data.features import Features
 from skmidas._data.history import check_fitted
-from skmidas._data.reading import numeric_columns, with_target
+from skmidas._data.reading import numeric_columns, with_target, with_weights
 from skmidas._data.totals import check_days
 from skmidas._utils.compatibility import NewArgumentsMixin
 from skmidas._utils.findings import collected_findings, report, user_call
@@ -51,7 +52,7 @@ class BaseModel(NewArgumentsMixin, RegressorMixin, BaseEstimator, metaclass=ABCM
 
     @abstractmethod
     def _fit_data(self, data: Dataset, days: int) -> None:
-        """Fit to data that hold y, so as to forecast totals of `days` days."""
+        """Fit to data that hold y and any weights, so as to forecast totals of `days` days."""
 
     @abstractmethod
     def _forecast_target(self) -> Target:
@@ -69,7 +70,7 @@ class BaseModel(NewArgumentsMixin, RegressorMixin, BaseEstimator, metaclass=ABCM
         """List the raw columns on which the forecasts depend, whose values are to be checked."""
         return [features.return_name]
 
-    def fit(self: Self, X: Data, y: Data) -> Self:
+    def fit(self: Self, X: Data, y: Data, sample_weight: Data = None) -> Self:
         """Fit the model. If that fails, the estimator stays as it was.
 
         Parameters
@@ -79,14 +80,17 @@ class BaseModel(NewArgumentsMixin, RegressorMixin, BaseEstimator, metaclass=ABCM
             then one block of MIDAS lags.
         y : array-like of shape (n_days,)
             Each day's own value, not shifted. Leading NaN is warm-up.
+        sample_weight : array-like of shape (n_days,), optional
+            The weight of each day in the likelihood or the loss. The model still runs over
+            every row, whatever its weight.
 
         Returns
         -------
         self
         """
-        return self._fit_days(X, y, 1)
+        return self._fit_days(X, y, 1, sample_weight)
 
-    def fit_totals(self: Self, X: Data, y: Data, days: int) -> Self:
+    def fit_totals(self: Self, X: Data, y: Data, days: int, sample_weight: Data = None) -> Self:
         """Fit the model to forecast, on row t, the total of days t to ``t + days - 1``.
 
         This is the direct strategy of `MultiDayRegressor`. It needs the optional method
@@ -99,6 +103,8 @@ class BaseModel(NewArgumentsMixin, RegressorMixin, BaseEstimator, metaclass=ABCM
             As in `fit`: each day's own values.
         days : int
             The number of days in a total.
+        sample_weight : array-like of shape (n_days,), optional
+            The weight of each day. A total takes the weight of its first day.
 
         Returns
         -------
@@ -106,13 +112,13 @@ class BaseModel(NewArgumentsMixin, RegressorMixin, BaseEstimator, metaclass=ABCM
         """
         if check_days(days) > 1:
             require(self, "estimate_totals", "Fitting to totals", 'Use strategy="iterated".')
-        return self._fit_days(X, y, check_days(days))
+        return self._fit_days(X, y, check_days(days), sample_weight)
 
-    def _fit_days(self: Self, X: Data, y: Data, days: int) -> Self:
+    def _fit_days(self: Self, X: Data, y: Data, days: int, sample_weight: Data) -> Self:
         with rollback_on_error(self), user_call():
             if len(data := with_target(self._read_data(X), y)) < 2:
                 raise ValueError("X has only 1 sample: a model of a series needs more rows.")
-            self._fit_data(data, days)
+            self._fit_data(with_weights(data, sample_weight), days)
         return self
 
     @abstractmethod
@@ -213,6 +219,22 @@ def argument_for(method: Callable[..., object], X: Data) -> Data:
     """Return the X to pass to a method: a `Dataset` only if no user has overridden that method."""
     is_ours = str(getattr(method, "__module__", "")).startswith("skmidas.")
     return X if is_ours else as_passed(X)
+
+
+def weight_argument(fit: Callable[..., object], weight: Data) -> dict[str, Data]:
+    """Return the keyword argument that passes weights to a method; none if there are no weights."""
+    if weight is None:
+        return {}
+    parameters = inspect.signature(fit).parameters.values()
+    if not any(
+        each.name == "sample_weight" or each.kind is each.VAR_KEYWORD for each in parameters
+    ):
+        owner = type(getattr(fit, "__self__", None)).__name__
+        raise CapabilityError(
+            f"{owner} cannot be fitted with weights, because its `{fit.__name__}` has no argument "
+            "sample_weight. Leave the weights out, or use another model."
+        )
+    return {"sample_weight": weight}
 
 
 def require(model: BaseModel, method: str, service: str, advice: str) -> None:

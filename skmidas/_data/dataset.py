@@ -26,6 +26,7 @@ class Dataset(Table):
     panel: Panel | None = None
     y: FloatArray = field(default_factory=lambda: np.empty(0))  # empty until it has been read
     X: Data = None  # as the user passed it, for other libraries' estimators
+    weight: FloatArray | None = None  # of each row in a fit, as the user passed it; None if equal
 
     @property
     def is_panel(self) -> bool:
@@ -84,7 +85,7 @@ class Dataset(Table):
         return Dataset(values, self.columns, dates, self.ordinals[rows], self.named, indexed=True)
 
     def take(self, rows: Rows) -> "Dataset":
-        """Select rows by a slice or by positions, leaving y and X behind."""
+        """Select rows by a slice or by positions, leaving y, the weights and X behind."""
         index = self.index[rows]
         panel = read_panel(index) if self.is_panel else None
         values, ordinals = self.values[rows], self.ordinals[rows]

@@ -1,5 +1,6 @@
 """Reading whatever users pass as X and y into a checked `Dataset`."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -34,7 +35,7 @@ def read_dataset(X: Data, what: str = "X") -> Dataset:
     if isinstance(X, Dataset):
         if X.columns:
             return X
-        return replace(read_dataset(X.X, what), y=X.y)
+        return replace(read_dataset(X.X, what), y=X.y, weight=X.weight)
     frame = to_pandas(X)
     has_labels = isinstance(X, pd.Series | pd.DataFrame) or carried_index(X) is not None
     if isinstance(frame, pd.Series):
@@ -180,6 +181,50 @@ def read_target(y: Data, rows: Dataset) -> FloatArray:
     for segment in rows.segments:
         own = values[segment.rows]
         check_no_holes(own[:-1] if np.isnan(own[-1]) else own, "y", rows, segment.rows)
+    return np.array(values)
+
+
+def with_weights(data: Dataset, sample_weight: Data) -> Dataset:
+    """Return the data with these weights, which are read unless the data hold them already."""
+    if sample_weight is data.weight:
+        return data
+    return replace(data, weight=read_weights(sample_weight, data))
+
+
+def read_weights(sample_weight: Data, rows: Dataset) -> FloatArray | None:
+    """Read a weight for each row of X. One number stands for all the rows, as in scikit-learn."""
+    if sample_weight is None:
+        return None
+    weights, index = to_pandas(sample_weight), None
+    if isinstance(weights, pd.DataFrame):
+        weights = move_dates_to_index(weights)
+    if isinstance(weights, pd.Series | pd.DataFrame):
+        index, values = weights.index, to_floats(weights, "sample_weight")
+        values = values[:, 0] if values.shape[1] == 1 else values
+    else:
+        try:
+            values = np.asarray(weights, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"sample_weight must hold a number for each row ({error}).") from None
+    if values.ndim == 0:
+        values = np.full(len(rows), values)
+    if values.shape != (len(rows),):
+        raise ValueError(
+            f"sample_weight must have one value for each of the {len(rows)} rows of X, but its "
+            f"shape is {values.shape}. Take both from the same rows."
+        )
+    if index is not None and index is not rows.index:
+        try:
+            rows.check_same_rows(index)
+        except ValueError as error:
+            raise ValueError(re.sub(r"\by\b", "sample_weight", str(error))) from None
+    if len(bad := np.flatnonzero(~np.isfinite(values) | (values < 0))):
+        raise ValueError(
+            f"sample_weight is {values[bad[0]]} at {rows.label(bad[0])}. Weights must be finite "
+            "and not negative. To leave a row out of the fit, give it a weight of 0."
+        )
+    if not values.any():
+        raise ValueError("All weights in sample_weight are zero. Give some rows a positive weight.")
     return np.array(values)
 
 

@@ -179,6 +179,8 @@ class BaseForecaster(BaseModel):
         return np.arange(len(data)) >= (0 if self._scales else self.first_row_)
 
     def _fit_data(self, data: Dataset, days: int) -> None:
+        if data.weight is not None:
+            raise CapabilityError(f"{type(self).__name__} does not take sample_weight.")
         self.y_, self.days_ = data.y, days
         store_history(self, data)
         samples = split_samples(data, data.y)

@@ -93,7 +93,7 @@ class MultiDayRegressor(BaseWrapper):
         """The loss by which `score` goes."""
         return f"{super().loss_name} over {self.days} days"
 
-    def fit(self, X: Data, y: Data) -> "MultiDayRegressor":
+    def fit(self, X: Data, y: Data, sample_weight: Data = None) -> "MultiDayRegressor":
         """Fit the model. If that fails, the wrapper stays as it was.
 
         Parameters
@@ -102,6 +102,8 @@ class MultiDayRegressor(BaseWrapper):
             The output of `MidasFeatures`.
         y : array-like of shape (n_days,)
             Each day's own value: not shifted, and not summed.
+        sample_weight : array-like of shape (n_days,), optional
+            The weight of each day. A total takes the weight of its first day.
 
         Returns
         -------
@@ -109,7 +111,7 @@ class MultiDayRegressor(BaseWrapper):
         """
         if check_days(self.days) > 1:
             _check_keeps_assets(X, y)
-        return super().fit(X, y)
+        return super().fit(X, y, sample_weight)
 
     def _fit_data(self, data: Dataset, days: int) -> None:
         check_option("strategy", self.strategy, ("auto", "iterated", "direct"))

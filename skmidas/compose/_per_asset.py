@@ -97,7 +97,7 @@ class PerAsset(BaseWrapper, BasePerAsset):
         self.n_jobs = n_jobs
         self.progress = progress
 
-    def fit(self, X: Data, y: Data) -> "PerAsset":
+    def fit(self, X: Data, y: Data, sample_weight: Data = None) -> "PerAsset":
         """Fit each asset's model. If that fails, the wrapper stays as it was.
 
         Parameters
@@ -106,12 +106,14 @@ class PerAsset(BaseWrapper, BasePerAsset):
             Indexed by asset and date: what `estimator` takes, of all assets.
         y : array-like of shape (n_rows,)
             Each day's own value.
+        sample_weight : array-like of shape (n_rows,), optional
+            The weight of each row. Each asset's model gets the weights of its own rows.
 
         Returns
         -------
         self
         """
-        return super().fit(X, y)
+        return super().fit(X, y, sample_weight)
 
     def _read_data(self, X: Data) -> Dataset:
         """Read a panel's labels. None stands for the training rows, which each model keeps."""

@@ -13,7 +13,7 @@ from skmidas._checks.timing import TimingWarning
 from skmidas._core.adapter import Forecaster, adapt, last_steps
 from skmidas._core.branch import ForeignBranch, complete_rows
 from skmidas._core.fitting import fit_regressor
-from skmidas._core.model import BaseModel, BasePerAsset, check_regressor, require
+from skmidas._core.model import BaseModel, BasePerAsset, check_regressor, require, weight_argument
 from skmidas._core.steps import BaseFeatureStep, find_parts
 from skmidas._core.volatility_argument import check_volatility, find_measure, target_from_returns
 from skmidas._data.dataset import Dataset, as_passed
@@ -88,7 +88,7 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
         """The power of the volatility that each column is divided by."""
         return pd.Series(self.columns_["powers"], getattr(self, "feature_names_in_", None))
 
-    def fit(self, X: Data, y: Data) -> "ScaledTargetRegressor":
+    def fit(self, X: Data, y: Data, sample_weight: Data = None) -> "ScaledTargetRegressor":
         """Fit the model of the variance, then the regressor. If that fails, nothing changes.
 
         Parameters
@@ -97,12 +97,14 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
             The output of `MidasFeatures`.
         y : array-like of shape (n_days,)
             Each day's own value: a variance proxy, or the returns for a quantile regressor.
+        sample_weight : array-like of shape (n_days,), optional
+            The weight of each day, for both the model of the variance and the regressor.
 
         Returns
         -------
         self
         """
-        return self.fit_totals(X, y, 1)
+        return self.fit_totals(X, y, 1, **weight_argument(self.fit_totals, sample_weight))
 
     def _read_data(self, X: Data) -> Dataset:
         return read_features(super()._read_data(X))

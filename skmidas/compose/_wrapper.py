@@ -21,6 +21,7 @@ from skmidas._data.reading import read_rows, rows_of
 from skmidas._data.scales import fewest_rows
 from skmidas._utils.findings import user_call
 from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Levels
+from skmidas.exceptions import CapabilityError
 
 
 def name_output(model: BaseEstimator, signed: bool) -> str:
@@ -61,6 +62,11 @@ class BaseWrapper(MetaEstimatorMixin, BaseModel):
     @abstractmethod
     def members(self) -> dict[Any, BaseEstimator]:
         """Return the fitted models inside by their labels, for `summary` and the like."""
+
+    def _fit_days(self, X: Data, y: Data, days: int, sample_weight: Data) -> Any:
+        if sample_weight is not None:
+            raise CapabilityError(f"{type(self).__name__} does not take sample_weight.")
+        return super()._fit_days(X, y, days, None)
 
     def _read_data(self, X: Data) -> Dataset:
         if issparse(X):

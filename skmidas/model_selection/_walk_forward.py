@@ -117,7 +117,7 @@ def walk_forward_predict(
         The forecasts, indexed by the day that each is for. Those past X's end are dropped. A
         total from `MultiDayRegressor` stands on its first day, with its length in
         ``attrs["days"]``. A list of quantiles gives a column for each, or, in a dict of models,
-        the columns (model, quantile).
+        the columns (model, quantile). The horizon is in ``attrs["horizon"]``.
 
     Examples
     --------
@@ -170,8 +170,11 @@ def walk_forward_predict(
     columns = [replace(each, forecasts=each.forecasts[order]) for each in columns]
     index = own_index(X)[forecast_rows[order]]
     if isinstance(model, Mapping):
-        return _label(dict(zip(model, columns, strict=True)), index, None)
-    return _label({None: columns[0]}, index, "forecast" if method == "predict" else method)
+        result = _label(dict(zip(model, columns, strict=True)), index, None)
+    else:
+        result = _label({None: columns[0]}, index, "forecast" if method == "predict" else method)
+    result.attrs["horizon"] = horizon
+    return result
 
 
 def _read_entries(model: BaseEstimator, y: Data, rows: Dataset, method: str) -> list[_Entry]:

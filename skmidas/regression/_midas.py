@@ -101,7 +101,7 @@ class MidasRegressor(BaseForecaster):
         self.hump = hump
         self.ar = ar
 
-    def fit(self, X: Data, y: Data) -> "MidasRegressor":
+    def fit(self, X: Data, y: Data, sample_weight: Data = None) -> "MidasRegressor":
         """Fit the model. If that fails, the estimator stays as it was.
 
         Parameters
@@ -111,6 +111,8 @@ class MidasRegressor(BaseForecaster):
             block of MIDAS lags.
         y : array-like of shape (n_rows,)
             Each period's own value, not shifted. Leading NaN is warm-up.
+        sample_weight : array-like of shape (n_rows,), optional
+            The weight of each row in the sum of squares.
 
         Returns
         -------
@@ -119,7 +121,7 @@ class MidasRegressor(BaseForecaster):
         with rollback_on_error(self):
             # What is few rows, or odd timing, for daily returns is ordinary for quarters.
             with muted(SmallSampleWarning, TimingWarning):
-                super().fit(X, y)
+                super().fit(X, y, sample_weight)
             for features, target in self.training_samples():
                 check_timing(features, target, exact=True)
             if self.n_obs_ < _ROWS_PER_PARAMETER * len(self.params_):

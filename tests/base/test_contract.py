@@ -71,6 +71,8 @@ def test_scikit_learn_checks(name):
         and result["check_name"] not in allowed
         # The checks fit arrays, in which no column can be named as the measure.
         and not (required and "realized" in f"{result['exception']}{result['exception'].__cause__}")
+        and "does not take sample_weight"
+        not in str(result["exception"].__context__ or result["exception"])
         # quantile-forest cannot be memory-mapped.
         and not (name == "forest" and "read-only" in str(result["exception"]))
     }
