@@ -54,7 +54,8 @@ class BaseFeatureStep(NewArgumentsMixin, TransformerMixin, BaseEstimator):
         return output
 
     def __sklearn_clone__(self) -> "BaseFeatureStep":
-        return super().__sklearn_clone__().set_output(transform=self._output)
+        twin = super().__sklearn_clone__()
+        return twin if self._output is None else twin.set_output(transform=self._output)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Up to format 2, only scikit-learn kept this setting.

@@ -71,6 +71,8 @@ def join_history(step: BaseEstimator, past: Dataset, new: Dataset) -> list[Joine
 
     Where both have a date, the new row wins.
     """
+    if new is past and new.indexed:
+        return [Joined(new.series(s), np.arange(len(s.rows)), trained=s) for s in new.segments]
     _check_columns(past, new, type(step).__name__)
     known: dict[Hashable, list[Segment]] = {}
     for segment in past.segments:
@@ -82,8 +84,6 @@ def join_history(step: BaseEstimator, past: Dataset, new: Dataset) -> list[Joine
         if trained is None:
             series = replace(series, columns=past.columns, named=past.named)
             joined.append(Joined(series, np.arange(len(series))))
-        elif new is past and new.indexed:
-            joined.append(Joined(series, np.arange(len(series)), trained=trained))
         else:
             joined.append(_join(past.series(trained), series)._replace(trained=trained))
     return _without_suspensions(joined)

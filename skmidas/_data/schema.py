@@ -1,7 +1,7 @@
 """The names of feature columns, which carry their meaning from one step to the next."""
 
 import re
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from skmidas._utils.findings import listing
@@ -17,6 +17,7 @@ class Meaning(NamedTuple):
     number: int = 1
 
 
+@lru_cache(maxsize=4096)  # a walk forward reads the same names in every fold
 def parse_name(name: str) -> Meaning:
     """Read the meaning of one column's name."""
     if (match := _NAME.fullmatch(name)) is None:

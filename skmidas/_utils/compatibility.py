@@ -11,6 +11,12 @@ from skmidas._utils.typing import FloatArray
 class NewArgumentsMixin:
     """Gives an unpickled estimator the default of each argument that is newer than it is."""
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        # `inspect` then need not work the arguments out again for every `clone` and `set_params`.
+        if inspect.isfunction(constructor := vars(cls).get("__init__")):
+            vars(constructor).setdefault("__signature__", inspect.signature(constructor))
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         parameters = inspect.signature(type(self)).parameters.values()
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}

@@ -32,7 +32,8 @@ def fit_layout(params: Mapping[str, Any], data: Dataset, y: Data) -> Layout:
         if len(segment.rows) < len(data):
             with about(segment.asset):
                 layout.check_values(data.series(segment))
-    check_cells(len(data), len(layout.names()))
+    if data.is_panel:
+        check_cells(len(data), len(layout.names()))
     if midas.differs:
         # The longest asset's series says nothing of where the others' start.
         for spec in layout.variables.values():
