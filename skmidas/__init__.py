@@ -13,8 +13,10 @@ from skmidas.features import (
     MidasFeatures,
     almon_weights,
     beta_weights,
+    log_returns,
     range_variance,
     realized_variance,
+    to_panel,
 )
 from skmidas.inspection import (
     components,
@@ -90,11 +92,13 @@ __all__ = [
     "diebold_mariano",
     "expected_shortfall",
     "forecast",
+    "log_returns",
     "predictive_regression",
     "range_variance",
     "realized_variance",
     "residuals",
     "simulate",
     "summary",
+    "to_panel",
     "walk_forward_predict",
 ]

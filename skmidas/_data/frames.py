@@ -21,9 +21,13 @@ def to_pandas(data: Data) -> Data:
         frame = pd.DataFrame({name: to_pandas(data[name]) for name in names})
         index = carried_index(data)
         return frame if index is None else frame.set_axis(index)
-    if getattr(getattr(data, "dtype", None), "time_zone", None):
-        data = data.dt.replace_time_zone(None)
-    values = data.to_pandas() if hasattr(data, "chunks") else np.asarray(data)
+    if zone := getattr(getattr(data, "dtype", None), "time_zone", None):
+        # NumPy gets the times in UTC.
+        values = pd.DatetimeIndex(np.asarray(data), tz="UTC").tz_convert(zone)
+    elif type(data).__module__.startswith("pyarrow"):
+        values = data.to_pandas()
+    else:
+        values = np.asarray(data)
     return pd.Series(values, name=getattr(data, "name", None) or None)
 
 
@@ -42,6 +46,27 @@ def move_dates_to_index(frame: pd.DataFrame) -> pd.DataFrame:
                 if dates is not None:
                     return frame.drop(columns=frame.columns[position]).set_axis(dates)
     return frame
+
+
+def as_times(labels: pd.Index | pd.Series) -> pd.DatetimeIndex | None:
+    """Read an index or a column as `as_dates` does, but keep the times of day in text."""
+    if labels.dtype.kind == "M" or isinstance(labels, pd.MultiIndex):
+        return as_dates(labels)
+    # A long table repeats each date, which needs to be read only once.
+    codes, distinct = pd.factorize(labels)
+    if (dates := as_dates(pd.Index(distinct))) is None:
+        return None
+    if dates.has_duplicates:
+        text = pd.Index(distinct).astype(str)
+        offsets = text.str.extract(r":\d\d(?:\.\d+)? ?(Z|[-+][\d:]+)$", expand=False)
+        # Offsets that change with the season name no time zone, so UTC stands in for it.
+        dates = pd.to_datetime(text, format="ISO8601", utc=offsets.nunique() > 1)
+    return dates.take(codes, fill_value=pd.NaT).rename(labels.name)
+
+
+def format_time(time: pd.Timestamp) -> str:
+    """Write a time for a message: only the date, if it is midnight."""
+    return str(time.tz_localize(None)).removesuffix(" 00:00:00")
 
 
 def to_floats(frame: pd.DataFrame | pd.Series, what: str) -> FloatArray:
@@ -108,11 +133,9 @@ def check_not_long(frame: Data, what: str) -> None:
             2 * column.nunique() <= len(frame)
             and frame.set_index(column, append=True).index.is_unique
         ):
-            date = frame.index.name or "date"
             raise ValueError(
-                f"{what} seems to hold several assets, named in the column {name!r}. Index it "
-                f"by asset and date: {what}.set_index([{name!r}, {date!r}]), after "
-                "reset_index() if the dates are its index."
+                f"{what} seems to hold several assets, named in the column {name!r}. Convert it "
+                f"with to_panel({what}, asset={name!r})."
             ) from None
 
 

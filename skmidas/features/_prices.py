@@ -1,57 +1,89 @@
-"""Daily variances from prices, for those who have no realized variance."""
+"""Returns and variances from daily prices."""
 
-import re
-from collections.abc import Callable
-from contextlib import suppress
-from itertools import product
-from numbers import Number
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from skmidas._calendar.dates import as_dates
-from skmidas._data.frames import move_dates_to_index, to_floats, to_pandas
+from skmidas._calendar.dates import as_dates, weekdays
 from skmidas._data.reading import read_table
 from skmidas._data.table import Table
 from skmidas._utils.findings import listing, warn
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_option
 from skmidas.exceptions import DataWarning
+from skmidas.features._price_checks import Mask, check_bars, check_prices, log_prices, previous
+from skmidas.features._price_columns import OHLC, find_plain_price, find_prices
+from skmidas.features._price_layouts import measure_each_asset
 
-_SPELLINGS = {
-    "open": "open(price)?|pxopen",
-    "high": "high(price)?|pxhigh",
-    "low": "low(price)?|pxlow",
-    "close": "close(price|last)?|pxlast",
-    "adjusted": "adj(usted)?close|closeadj(usted)?",
-}
-# In percent: what float32 prices round by, and a little under a split of three for two.
-_ROUNDING, _SPLIT = 1e-4, 35
-_HOUR = 3_600 * 10**9
-_DAY = 24 * _HOUR
+# The rounding error of float32 prices, in percent.
+_ROUNDING = 1e-4
+# The open may equal the close by chance, but not on this many days in a row.
+_COPIED_DAYS = 20
 
 
-def range_variance(ohlc: Any, *, overnight: bool = True) -> pd.Series:
-    """Measure each day's variance from its open, high, low and close, by Garman and Klass (1980).
+def log_returns(prices: Any) -> pd.Series:
+    """Compute daily log returns in percent, ``100 * log(price / previous price)``.
 
-    It is ``log(high / low)**2 / 2 - (2 log 2 - 1) * log(close / open)**2``, in the units of
-    ``(100 * log(price).diff())**2``.
+    Each return runs between the asset's own trading days. So a stock keeps its Monday returns
+    in a table that also holds a coin, which trades at weekends.
 
     Parameters
     ----------
-    ohlc : DataFrame
-        One row a day, with those four columns in any letter case. An adjusted close beside them
-        keeps splits and dividends out of the overnight return. An index of assets and dates
-        makes it several assets.
-    overnight : bool, default=True
-        Add the squared return from the last close to the open, so that it measures the variance
-        of the return from close to close. The first day is then NaN.
+    prices : Series, DataFrame or dict
+        The prices of one asset, or of several in any layout that `to_panel` accepts. From a
+        table of bars, the adjusted close is used, or else the close, in any letter case.
 
     Returns
     -------
     Series
-        Named ``range_var``, on the same rows; NaN where a price is missing.
+        The returns, named ``return``. They are NaN on each asset's first day, and where a price
+        is missing. A Series, a panel and one asset's bars keep their index. Other layouts of
+        several assets give an index of ``("asset", "date")``.
+
+    Warns
+    -----
+    DataWarning
+        If a move looks like a split or a wrong price. The return is not changed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> prices = pd.Series([100, 101, None, 99], pd.bdate_range("2024-01-01", periods=4))
+    >>> log_returns(prices).round(2).tolist()
+    [nan, 1.0, nan, -2.0]
+    """
+    return measure_each_asset(prices, _log_returns, "prices", daily=True)
+
+
+def range_variance(ohlc: Any, *, overnight: bool = True) -> pd.Series:
+    """Estimate each day's variance from its open, high, low and close.
+
+    The estimator is that of Garman and Klass (1980),
+    ``log(high / low)**2 / 2 - (2 log 2 - 1) * log(close / open)**2``. It is scaled to the units
+    of ``log_returns(ohlc)**2``.
+
+    Parameters
+    ----------
+    ohlc : DataFrame or dict
+        Daily bars with the columns open, high, low and close, in any letter case. Several assets
+        may be in any layout that `to_panel` accepts. If there is an adjusted close too, it is
+        used to remove splits and dividends from the overnight return.
+    overnight : bool, default=True
+        Whether to add the squared return from the previous close to the open. The result then
+        measures the variance from close to close, and the first day is NaN.
+
+    Returns
+    -------
+    Series
+        The variances, named ``range_var``, on the same index as `log_returns` gives. They are NaN
+        where a price is missing.
+
+    Warns
+    -----
+    DataWarning
+        If a move looks like a split or a wrong price, or if a day has no range.
 
     References
     ----------
@@ -66,226 +98,151 @@ def range_variance(ohlc: Any, *, overnight: bool = True) -> pd.Series:
     [nan, 8.83]
     """
     check_option("overnight", overnight, (True, False))
-    frame = to_pandas(ohlc)
-    if not isinstance(frame, pd.DataFrame):
-        raise TypeError(
-            f"ohlc must be a DataFrame of open, high, low and close; got {type(ohlc).__name__}."
-        )
-    if frame.index.nlevels == 2:
-        return _each_asset(frame, lambda rows: range_variance(rows, overnight=overnight)).reindex(
-            frame.index
-        )
-    frame = move_dates_to_index(frame)
-    columns = _find_prices(frame)
-    if "adjusted" in columns:
+    return measure_each_asset(
+        ohlc, lambda rows, _: _range_variance(rows, overnight), "ohlc", daily=True
+    )
+
+
+class _Bars(NamedTuple):
+    """One asset's daily prices, oldest first."""
+
+    logs: dict[str, FloatArray]  # 100 times the logarithm of each kind of price
+    table: Table  # names the rows
+    order: IntArray  # the position of each row in the user's table
+
+    def to_series(self, values: FloatArray, index: pd.Index, name: str) -> pd.Series:
+        """Return a value for each row, in the user's order."""
+        return pd.Series(values[np.argsort(self.order)], index, name=name)
+
+
+def _log_returns(frame: pd.DataFrame, asset: Hashable) -> pd.Series:
+    found = find_prices(frame)
+    adjusted = "adjusted" in found
+    if adjusted or "close" in found:
+        columns = {"close": found["adjusted" if adjusted else "close"]}
+    else:
+        columns = {"close": find_plain_price(frame)}
+    # The range helps to tell a split from a crash, but a fault in it does not affect the returns.
+    hints = {name: found[name] for name in ("high", "low") if name in found}
+    frame = frame.copy()
+    for position in hints.values():
+        hint = pd.to_numeric(frame.iloc[:, position], errors="coerce").astype(float)
+        frame.isetitem(position, hint.where((hint > 0) & np.isfinite(hint)))
+    bars = _read_bars(frame, columns | hints, "prices")
+    check_prices(bars.logs, bars.table.label, adjusted=adjusted)
+    close = bars.logs["close"]
+    return bars.to_series(close - previous(close), frame.index, "return")
+
+
+def _range_variance(frame: pd.DataFrame, overnight: bool) -> pd.Series:
+    columns = find_prices(frame)
+    adjusted = "adjusted" in columns
+    if adjusted:
         columns.setdefault("close", columns["adjusted"])
-    if absent := [name for name in ("open", "high", "low", "close") if name not in columns]:
+    if absent := [name for name in OHLC if name not in columns]:
         raise ValueError(
-            f"ohlc has no column for {listing(absent)}; it has {listing(frame.columns)}. "
-            "Rename them."
+            f"ohlc has no column for {listing(absent)}. Its columns are {listing(frame.columns)}. "
+            "Rename them to 'open', 'high', 'low' and 'close'."
         )
+    bars = _read_bars(frame, columns, "ohlc")
+    raw, label = bars.logs, bars.table.label
+    span, outside = _range(raw, bars.table)
+    # The day's prices on the basis of the adjusted close, which makes days comparable.
+    shift = raw["adjusted"] - raw["close"] if adjusted else 0.0
+    logs = {name: raw[name] + shift for name in OHLC}
+    bad = check_prices(logs, label, adjusted=adjusted, used=overnight)
+    bad |= check_bars(logs, label, skipped=bad)
+    _warn_of_odd_bars(raw, span, outside & ~bad, bars.table)
+    variance = span**2 / 2 - (2 * np.log(2) - 1) * (raw["close"] - raw["open"]) ** 2
+    if overnight:
+        variance += (logs["open"] - previous(raw.get("adjusted", raw["close"]))) ** 2
+    return bars.to_series(variance, frame.index, "range_var")
+
+
+def _read_bars(frame: pd.DataFrame, columns: dict[str, int], what: str) -> _Bars:
     dates = as_dates(frame.index)
+    if dates is not None and dates.hasnans:
+        raise ValueError(f"{what} has no date in row {dates.isna().argmax()}. Drop that row.")
     order = np.arange(len(frame)) if dates is None else dates.argsort()
     chosen = frame.iloc[order, list(columns.values())].set_axis(list(columns), axis=1)
-    table = read_table(chosen, "ohlc")
-    _check_prices(table.values, table.label)
-    logs = dict(zip(columns, 100 * np.log(table.values.T), strict=True))
-    span = _range(logs, table)
-    variance = span**2 / 2 - (2 * np.log(2) - 1) * (logs["close"] - logs["open"]) ** 2
-    if overnight:
-        variance += _overnight(logs, span, table) ** 2
-    return pd.Series(variance[np.argsort(order)], frame.index, name="range_var")
+    table = read_table(chosen, what)
+    logs = log_prices(table.values, table.label)
+    if table.dated:
+        logs[_find_closed_days(logs, list(columns), table)] = np.nan
+    return _Bars(dict(zip(columns, logs.T, strict=True)), table, order)
 
 
-def realized_variance(prices: Any, *, freq: Any = "5min", overnight: bool = False) -> pd.Series:
-    """Sum each day's squared intraday returns, in the units of ``(100 * log(price).diff())**2``.
-
-    The returns run from the day's first price, through the last price at or before each multiple
-    of `freq` on the clock, to its last price. So one return spans a break or missing prices.
-
-    Parameters
-    ----------
-    prices : Series or DataFrame
-        Trades or bars by time; of a DataFrame, the only column of numbers or the close. Days are
-        the dates of the index's time zone, so convert it to the exchange's. An index of assets
-        and times makes it several assets.
-    freq : str, Timedelta or None, default="5min"
-        The time between the prices that are used; None uses all.
-    overnight : bool, default=False
-        Add the squared return from the last price of the day before; the first day is then NaN.
-        Where trading runs through midnight, that return always counts.
-
-    Returns
-    -------
-    Series
-        Named ``rv``, on the days that have a price.
-
-    References
-    ----------
-    Andersen, T. G., Bollerslev, T., Diebold, F. X. and Labys, P. (2003). Modeling and forecasting
-    realized volatility. *Econometrica* 71, 579-625.
-
-    Examples
-    --------
-    >>> import numpy as np, pandas as pd
-    >>> times = pd.date_range("2024-03-01 09:30", periods=3, freq="5min")
-    >>> realized_variance(pd.Series(np.exp([0, 0.01, -0.01]), times)).round(2).tolist()
-    [5.0]
-    """
-    check_option("overnight", overnight, (True, False))
-    step, prices = _read_step(freq), to_pandas(prices)
-    if not isinstance(prices, pd.Series | pd.DataFrame):
-        raise TypeError(f"prices must be a Series indexed by time; got {type(prices).__name__}.")
-    if prices.index.nlevels == 2:
-        return _each_asset(
-            prices, lambda rows: realized_variance(rows, freq=freq, overnight=overnight)
-        )
-    times, logs = _read_intraday(prices)
-    clock = times.tz_localize(None).to_numpy("M8[ns]").view(np.int64)
-    days, day = np.unique(clock // _DAY, return_inverse=True)
-    if len(days) == len(clock):
-        raise ValueError(
-            "prices has no day with more than one price. For daily prices use range_variance."
-        )
-    opens = np.diff(day, prepend=-1) != 0
-    # From each midnight, so that the grid is the same on every day.
-    slots = -(-(clock % _DAY) // step) if step else np.arange(len(clock))
-    used = opens | np.append(opens[1:] | (np.diff(slots) != 0), True)
-    squares = np.diff(logs[used], prepend=np.nan) ** 2
-    counts = overnight | ~opens[used] | _trades_through(clock, opens, step)[used]
-    variance = np.bincount(day[used][counts], squares[counts], len(days))
-    index = pd.DatetimeIndex(
-        days.astype("M8[D]").astype(times.tz_localize(None).dtype), name=times.name
-    )
-    if len(lone := np.flatnonzero(np.bincount(day[used][counts], minlength=len(days)) == 0)):
-        variance[lone] = np.nan
+def _find_closed_days(logs: FloatArray, names: list[str], table: Table) -> Mask:
+    """Mark the rows that only repeat the last close, on days of the week that never trade."""
+    close = logs[:, names.index("close")]
+    moves = np.abs(close - previous(close))
+    if "high" in names and "low" in names:
+        moves = np.fmax(moves, logs[:, names.index("high")] - logs[:, names.index("low")])
+    day_of_week = weekdays(table.ordinals)
+    still = np.bincount(day_of_week[moves == 0], minlength=7)
+    moved = np.bincount(day_of_week[moves > 0], minlength=7)
+    never_moves = (still >= 3) & (moved == 0)
+    # An illiquid asset stands still on the other days too.
+    if still[~never_moves].sum() >= moved.sum() / 4:
+        return np.zeros(len(close), dtype=bool)
+    closed = never_moves[day_of_week] & (moves == 0)
+    if closed.any():
         warn(
-            f"{len(lone)} days have only one price, first {index[lone[0]]:%Y-%m-%d}, so their "
-            "variance is NaN. Drop them.",
+            f"The market seems to be closed on {closed.sum()} days, first at "
+            f"{table.label(closed.argmax())}: the price never moves on those days of the week. "
+            "They are NaN in the result. Drop them.",
             DataWarning,
         )
-    index = index.tz_localize(times.tz, np.ones(len(days), bool), "shift_forward")
-    return pd.Series(variance, index, name="rv")
+    return closed
 
 
-def _each_asset(panel: Any, measure: Callable[[Any], pd.Series]) -> pd.Series:
-    level = int(as_dates(panel.index.get_level_values(1)[:1]) is None)
-    groups = panel.groupby(level=level, sort=False, observed=True)
-    measures = pd.concat(
-        {asset: measure(rows.droplevel(level)) for asset, rows in groups},
-        names=[panel.index.names[level]],
-    )
-    return measures.swaplevel() if level else measures
-
-
-def _find_prices(frame: pd.DataFrame) -> dict[str, int]:
-    """Return the position of each kind of price, under any level of the columns' labels."""
-    found: dict[str, int] = {}
-    # A level that is the same for all is a ticker, even if it is LOW.
-    levels = [frame.columns.get_level_values(i) for i in range(frame.columns.nlevels)]
-    for level in (level for level in levels if level.nunique() > 1):
-        for (position, label), name in product(enumerate(level), _SPELLINGS):
-            if re.fullmatch(_SPELLINGS[name], re.sub("[^a-z]", "", str(label).lower())):
-                if name in found:
-                    both = listing(frame.columns[[found[name], position]])
-                    raise ValueError(f"{both} are both the {name} price. Pass one asset's, once.")
-                found[name] = position
-    return found
-
-
-def _check_prices(values: FloatArray, label: Callable[[int], str]) -> None:
-    if len(bad := np.argwhere((values <= 0) | np.isinf(values))):
-        raise ValueError(
-            f"Prices must be positive and finite, but one is {values[tuple(bad[0])]:g} at "
-            f"{label(bad[0, 0])}. Pass prices, not returns, with NaN for any that is missing."
-        )
-
-
-def _range(logs: dict[str, FloatArray], table: Table) -> FloatArray:
-    """Return each day's range, which holds its open and its close."""
+def _range(logs: dict[str, FloatArray], table: Table) -> tuple[FloatArray, Mask]:
+    """Return each day's range, and the days on which it was widened to hold the open or close."""
     quoted = logs["high"] - logs["low"]
     if len(wrong := np.flatnonzero(quoted < -_ROUNDING)):
         raise ValueError(
             f"The high is below the low on {len(wrong)} days, first at {table.label(wrong[0])}. "
-            "Correct those rows, or swap the columns."
+            "Correct those rows or set them to NaN. If the columns are swapped, rename them."
         )
-    span = np.ptp([logs[name] for name in ("open", "high", "low", "close")], axis=0)
-    if len(outside := np.flatnonzero(span > quoted + _ROUNDING)):
-        fault = (
-            f"The open or the close lies outside the day's range on {len(outside)} days, first "
-            f"at {table.label(outside[0])}."
+    span = np.ptp([logs[name] for name in OHLC], axis=0)
+    outside = span > quoted + _ROUNDING
+    if outside.sum() > max(len(table) / 10, 2):
+        raise ValueError(
+            f"{_describe_outside(outside, table)} Is only the close adjusted? Then pass the "
+            "unadjusted close as 'close', and the adjusted one as 'adj close'."
         )
-        if len(outside) > max(len(table) / 10, 2):
-            raise ValueError(
-                f"{fault} Is only the close adjusted? Pass the unadjusted one as 'close', and "
-                "the other as 'adj close'."
-            )
-        warn(f"{fault} The range was widened to hold them: check those rows.", DataWarning)
+    return span, outside
+
+
+def _describe_outside(outside: Mask, table: Table) -> str:
+    return (
+        f"The open or the close lies outside the day's range on {outside.sum()} days, first at "
+        f"{table.label(int(outside.argmax()))}."
+    )
+
+
+def _warn_of_odd_bars(
+    logs: dict[str, FloatArray], span: FloatArray, outside: Mask, table: Table
+) -> None:
+    if outside.any():
+        warn(
+            f"{_describe_outside(outside, table)} The range was widened to include them. Check "
+            "those rows.",
+            DataWarning,
+        )
     if len(flat := np.flatnonzero(span == 0)):
         warn(
             f"The high equals the low on {len(flat)} days, first at {table.label(flat[0])}, so "
-            "their range measures no variance. Drop them if there was no trading, or if only the "
-            "close was recorded.",
+            "the variance within those days is zero. Drop them if there was no trading, or if "
+            "only the close was recorded.",
             DataWarning,
         )
-    return span
-
-
-def _overnight(logs: dict[str, FloatArray], span: FloatArray, table: Table) -> FloatArray:
-    close = logs.get("adjusted", logs["close"])
-    gaps = logs["open"] + (close - logs["close"]) - pd.Series(close).ffill().shift().to_numpy()
-    # News that moves a price so far overnight also makes for a wild day.
-    if len(splits := np.flatnonzero(np.abs(gaps) > np.maximum(_SPLIT, 5 * span))):
+    traded = np.flatnonzero(span > 0)
+    copied = pd.Series(logs["open"][traded] == logs["close"][traded])
+    if len(ends := np.flatnonzero(copied.rolling(_COPIED_DAYS).sum() == _COPIED_DAYS)):
         warn(
-            f"The price opens at {np.exp(gaps[splits[0]] / 100):.3g} times the last close at "
-            f"{table.label(splits[0])}, on a quiet day. If that is a split, add the column "
-            "'adj close'.",
+            f"The open equals the close on {_COPIED_DAYS} or more days in a row, from "
+            f"{table.label(traded[ends[0] - _COPIED_DAYS + 1])}. One seems to be a copy of the "
+            "other, which makes the variance too high. Correct those days, or drop them.",
             DataWarning,
         )
-    return gaps
-
-
-def _read_step(freq: Any) -> int:
-    """Return the nanoseconds between the prices that are used; 0 for all."""
-    if freq is None:
-        return 0
-    # pandas would read a bare number as nanoseconds.
-    if not (isinstance(freq, Number) or str(freq).isdigit()) or isinstance(freq, np.timedelta64):
-        with suppress(TypeError, ValueError):
-            text = isinstance(freq, str) and freq.isalpha()
-            if 0 < (step := pd.Timedelta(f"1{freq}" if text else freq).value) < _DAY:
-                return int(step)
-    raise ValueError(f"freq must be part of a day, such as '5min', '30s' or '1h'; got {freq!r}.")
-
-
-def _read_intraday(prices: Any) -> tuple[pd.DatetimeIndex, FloatArray]:
-    """Return the times of the prices that are not missing, in order, and 100 times their logs."""
-    frame = move_dates_to_index(pd.DataFrame(prices))
-    if (times := as_dates(frame.index)) is None or times.hasnans:
-        raise ValueError("prices needs a time for each row: index it by pd.to_datetime(...).")
-    if frame.shape[1] != 1:
-        frame = frame.select_dtypes("number")
-        if (position := 0 if frame.shape[1] == 1 else _find_prices(frame).get("close")) is None:
-            raise ValueError(f"prices has the columns {listing(frame.columns)}: pass one of them.")
-        frame = frame.iloc[:, [position]]
-    values = to_floats(frame, "prices")[:, 0]
-    _check_prices(values, lambda row: str(times[row]))
-    rows = np.flatnonzero(~np.isnan(values))
-    # Trades that share a time keep their order, which is reversed if the newest come first.
-    rows = rows[::-1] if times.is_monotonic_decreasing else rows
-    rows = rows[np.argsort(times.asi8[rows], kind="stable")]
-    return times[rows], 100 * np.log(values[rows])
-
-
-def _trades_through(clock: IntArray, opens: Any, step: int) -> Any:
-    """Mark the prices that follow the one before with no break in trading."""
-    pauses = np.diff(clock, prepend=clock[0] - _DAY)
-    unbroken = pauses <= max(step, np.median(pauses[~opens]))
-    n_days, long_pauses = opens.sum(), ~opens & ~unbroken & (pauses > 6 * _HOUR)
-    if min((opens & unbroken).sum(), long_pauses.sum()) > n_days / 3:
-        warn(
-            "The sessions run through midnight, so each date holds parts of two, and the night "
-            "between them. Convert the times to the exchange's zone with tz_convert.",
-            DataWarning,
-        )
-    return unbroken

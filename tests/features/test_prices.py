@@ -119,7 +119,7 @@ def test_trading_around_the_clock_loses_no_return():
 
 
 def test_odd_intraday_input():
-    with pytest.warns(DataWarning, match="tz_convert"):
+    with pytest.warns(DataWarning, match="time zone as tz"):
         realized_variance(ticks(tz="Australia/Sydney").tz_convert("UTC"))
     with pytest.warns(DataWarning, match="only one price, first 2024-03-04"):
         assert realized_variance(PRICES[:392]).isna().tolist() == [False, True]
