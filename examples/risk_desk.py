@@ -14,7 +14,6 @@ from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
 import pandas as pd
 from arch.data import sp500
 from sklearn.pipeline import make_pipeline
@@ -28,6 +27,7 @@ from skmidas import (
     backtest_es,
     backtest_var,
     forecast,
+    log_returns,
     walk_forward_predict,
 )
 from skmidas.io import read_series
@@ -60,7 +60,7 @@ def main() -> None:
             f"it takes over {FIRST_FIT + YEAR:,} daily prices, all positive; the file has "
             f"{len(prices):,}, and the lowest is {prices.min():g}."
         )
-    y = 100 * np.log(prices).diff().dropna().rename("return")
+    y = log_returns(prices).dropna()
 
     daily = VolatilityQuantile(GarchMidasRegressor(dist="skewt"), [VAR, ES])
     cv = ExpandingWindowSplit(start=FIRST_FIT, test_size=YEAR)

@@ -23,7 +23,7 @@ from skmidas.exceptions import DataWarning, TargetMismatchError
 # Fewer rows than this show a pattern by chance.
 ENOUGH_ROWS = 20
 _PRICES = (
-    "look like prices, not returns. Use np.log(prices).diff() or prices.pct_change(); if the "
+    "look like prices, not returns. Convert them with skmidas.log_returns(prices); if the "
     "returns are in another column, name it in MidasFeatures(returns=...)."
 )
 

@@ -122,7 +122,7 @@ class PerAsset(BaseWrapper, BasePerAsset):
         if not (data := read_rows(X)).is_panel:
             raise ValueError(
                 "PerAsset needs a panel, whose index has a level of assets and one of dates, as "
-                "set_index(['asset', 'date']) gives, or X.loc[[asset]] for one asset. A step "
+                "to_panel(X) gives, or X.loc[[asset]] for one asset. A step "
                 "before it must keep that index: use set_output(transform='pandas')."
             )
         return data

@@ -31,6 +31,7 @@ from skmidas import (
     forecast,
     simulate,
     summary,
+    to_panel,
     walk_forward_predict,
 )
 from skmidas._data.reading import rows_of
@@ -342,9 +343,9 @@ def spoiled():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: fit("garch", X.reset_index()), r"set_index\(\['asset', 'date'\]\)"),
-        (lambda: fit("garch", X.reset_index("asset")), r"set_index\(\['asset', 'date'\]\)"),
-        (lambda: list(CV.split(X.reset_index())), r"set_index\(\['asset', 'date'\]\)"),
+        (lambda: fit("garch", X.reset_index()), "to_panel"),
+        (lambda: fit("garch", X.reset_index("asset")), "to_panel"),
+        (lambda: list(CV.split(X.reset_index())), "to_panel"),
         (
             lambda: fit("garch", X.iloc[np.r_[:1000, 999:1500]]),
             "'b'.*more than one row for 2000-05",
@@ -398,8 +399,8 @@ def test_a_wide_table_is_told_how_to_become_a_panel():
     returns = estimators.simulate(400)[0]["return"]
     wide = pd.DataFrame({"a": returns, "b": 2 * returns[50:]})
     model = make_pipeline(MidasFeatures(K=0), GarchMidasRegressor())
-    with pytest.raises(ValueError, match=r"y\.unstack\(\)\.dropna\(\)\.to_frame"):
+    with pytest.raises(ValueError, match=r"X = to_panel\(y\)"):
         model.fit(wide.dropna(), wide.dropna())
-    panel = wide.unstack().dropna().to_frame("return")
-    model.fit(panel, panel["return"])
+    panel = to_panel(wide)
+    model.fit(panel, panel["value"])
     assert forecast(model).index.get_level_values(0).tolist() == ["a", "b"]

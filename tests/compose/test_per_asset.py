@@ -354,7 +354,7 @@ def test_known_values_of_the_days_ahead_reach_each_asset(kind):
     ("model", "rows", "message"),
     [
         (outside(HarRegressor()), SERIES["a"], "needs a panel"),
-        (inside(HarRegressor()), X.reset_index(), r"set_index\(\['asset', 'date'\]\)"),
+        (inside(HarRegressor()), X.reset_index(), "to_panel"),
         (outside(HarRegressor(), on_error="ignore"), X, "'raise', 'skip'"),
         (outside(HarRegressor()), X.groupby("asset").head(50), "No asset has 60"),
         (outside(MultiDayRegressor(HarRegressor(), 3000)), X, "days=3000 is more than the 900"),
