@@ -11,7 +11,9 @@ from sklearn.base import BaseEstimator
 from skmidas._checks.measures import check_not_negative
 from skmidas._core.adapter import adapt
 from skmidas._core.branch import Branch
+from skmidas._core.steps import asset_column
 from skmidas._data.frames import own_index
+from skmidas._data.long_tables import index_by_asset
 from skmidas._data.panel import read_panel
 from skmidas._data.reading import read_column, read_target, rows_of
 from skmidas._data.table import Table
@@ -254,7 +256,8 @@ def _match_branch(branch: Branch, X: Data, y: Data, kind: str) -> tuple[FloatArr
     forecasts = np.asarray(branch.last.predict(features), dtype=np.float64)
     has_levels = bool(branch.target.row_shape)
     rows = read_column(forecasts[:, 0] if has_levels else forecasts, "The forecast")
-    outcomes = read_target(y, rows_of(X.index) if read_panel(getattr(X, "index", None)) else rows)
+    index = getattr(index_by_asset(X, asset_column([branch.steps, branch.last])), "index", None)
+    outcomes = read_target(y, rows_of(index) if read_panel(index) else rows)
     _check_known(rows.take(~np.isnan(outcomes)))
     forecasts = np.array(forecasts if has_levels else rows.values[:, 0])
     forecasts[_is_warm_up(branch, features)] = np.nan

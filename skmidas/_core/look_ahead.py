@@ -27,17 +27,19 @@ def find_look_ahead(
     days: IntArray,
     probes: Iterable[int],
     known: list[int],
+    asset: str | None = None,
 ) -> tuple[int, int] | None:
     """Find a row whose forecast moves with its own day or a later one, and the day's first row.
 
     The model is given the `rows` of X, whose `days` are numbers in time order. Each probe is one
     of those days. The columns at the positions `known` stay as they are on that day itself.
+    The column `asset` of a long table labels the rows, and is never changed.
     """
     given = take_rows(X, rows)
     with muted(Warning):
         before = _forecasts(predict, given)
         for day in probes:
-            after = _forecasts(predict, _disturb(X, rows, days, day, known))
+            after = _forecasts(predict, _disturb(X, rows, days, day, known, asset))
             moved = _differ(before, after) & (days <= day)
             # A model that draws random numbers moves by itself, which shows nothing.
             if moved.any() and not _differ(before, _forecasts(predict, given)).any():
@@ -61,6 +63,8 @@ def known_columns(X: Data, model: BaseEstimator) -> list[int]:
         return []
     builders = feature_builders(model)
     declared = {name for step in builders for name in np.ravel(step.known)}
+    # On an asset's first row, a static column has that row's own value.
+    declared |= {name for step in builders for name in np.ravel(step.static)}
     # MidasFeatures takes any column for a day's own value, whatever its name.
     return [
         position
@@ -119,12 +123,14 @@ def _differ(before: FloatArray, after: FloatArray) -> BoolArray:
     return np.asarray(~same.all(axis=1))
 
 
-def _disturb(X: Data, rows: IntArray, days: IntArray, day: int, known: list[int]) -> Data:
+def _disturb(
+    X: Data, rows: IntArray, days: IntArray, day: int, known: list[int], asset: str | None
+) -> Data:
     """Return the rows with other values from a day on."""
     whole = pd.DataFrame(X)
     frame = whole.iloc[rows].copy()
-    for position, (_, column) in enumerate(whole.items()):
-        if as_dates(column) is None:
+    for position, (name, column) in enumerate(whole.items()):
+        if name != asset and as_dates(column) is None:
             changed = days > day if position in known else days >= day
             frame.isetitem(
                 position, column.iloc[np.where(changed, _others(column)[rows], rows)].array

@@ -48,7 +48,15 @@ class BaseFeatureStep(NewArgumentsMixin, TransformerMixin, BaseEstimator):
             return frame
         import polars as pl
 
-        output: Data = pl.DataFrame(frame.to_numpy(), schema=frame.columns.tolist(), orient="row")
+        columns = []
+        for name, column in frame.items():
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                labels = [str(label) for label in column.cat.categories]
+                texts = [None if code < 0 else labels[code] for code in column.cat.codes]
+                columns.append(pl.Series(name, texts, pl.Enum(labels)))
+            else:
+                columns.append(pl.Series(name, column.to_numpy()))
+        output: Data = pl.DataFrame(columns)
         # Beside the columns: another library's regressor would take a date column for a feature.
         output.attrs = {**frame.attrs, INDEX_KEY: frame.index}
         return output
@@ -75,6 +83,8 @@ class BaseFeatureBuilder(BaseFeatureStep, metaclass=ABCMeta):
     returns: str | None
     known: Any
     known_: list[str]
+    asset: str | None = None
+    static: Any = ()
 
     @abstractmethod
     def extend(
@@ -104,6 +114,11 @@ def find_parts(model: object, kind: type[Part], *, fitted: bool = False) -> list
 def feature_builders(model: object) -> list[BaseFeatureBuilder]:
     """List the steps, at any depth of a model, that build features of the past."""
     return find_parts(model, BaseFeatureBuilder)
+
+
+def asset_column(model: object) -> str | None:
+    """Return the column in which a model expects a long table to name its assets, or None."""
+    return next((step.asset for step in feature_builders(model) if step.asset is not None), None)
 
 
 def frozen_histories(model: object) -> list[list[Dataset]]:

@@ -27,6 +27,8 @@ class Dataset(Table):
     y: FloatArray = field(default_factory=lambda: np.empty(0))  # empty until it has been read
     X: Data = None  # as the user passed it, for other libraries' estimators
     weight: FloatArray | None = None  # of each row in a fit, as the user passed it; None if equal
+    # Of features, the categorical columns by their position in X. They are not among the values.
+    categorical: dict[int, pd.Series] = field(default_factory=dict)
 
     @property
     def is_panel(self) -> bool:
@@ -90,6 +92,13 @@ class Dataset(Table):
         panel = read_panel(index) if self.is_panel else None
         values, ordinals = self.values[rows], self.ordinals[rows]
         return Dataset(values, self.columns, index, ordinals, self.named, self.indexed, panel)
+
+    def with_categorical(self, frame: pd.DataFrame, rows: Rows = slice(None)) -> pd.DataFrame:
+        """Put the categorical columns back in their places, in a frame of some rows' values."""
+        frame = frame.copy(deep=False)
+        for position, column in self.categorical.items():
+            frame.insert(position, column.name, column.array[rows])
+        return frame
 
     def label(self, row: int) -> str:
         """Name a row in a message."""

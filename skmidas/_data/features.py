@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from skmidas._data.dataset import Dataset
+from skmidas._data.frames import to_pandas
 from skmidas._data.reading import check_finite_array, read_dataset
-from skmidas._data.schema import Schema, default_names, midas_name
+from skmidas._data.schema import Schema, default_names, is_feature_name, midas_name
 from skmidas._data.table import Table, first_valid
 from skmidas._utils.arrays import take_columns
 from skmidas._utils.findings import current_asset, listing, warn
@@ -196,6 +197,26 @@ class Features(Table):
             raise ValueError(f"{argument} names a column twice: {listing(names)}.")
         return names
 
+    def check_values(self) -> None:
+        """Refuse infinities, and gaps in the returns or the MIDAS lags.
+
+        Whether a gap in another column matters depends on the model that reads the features.
+        """
+        if np.isfinite(self.values).all():
+            return
+        columns, sources = self.columns, self.columns.raw_columns
+        infinite = np.count_nonzero(np.isinf(self.values), axis=0)
+        returns = next(filter(None, sources), "")
+        self.check_complete(
+            [
+                name
+                for position, name in enumerate(columns)
+                if infinite[position]
+                or sources[position] == returns
+                or columns.meanings[position].kind == "midas"
+            ]
+        )
+
     def first_complete(self, daily: Iterable[str] = (), *, midas: bool, slack: int = 0) -> int:
         """Find the first row that has the daily lags (`slack` rows later) and the MIDAS lags."""
         firsts = [first_valid(self.yesterday(column)) - slack for column in daily]
@@ -235,15 +256,34 @@ def read_features(X: Data) -> Dataset:
     """Read and check the X of one of our estimators, which is the output of `MidasFeatures`."""
     if isinstance(X, Features):
         return Dataset(*_table_fields(X))
-    data = read_dataset(X)
+    data = _read_beside_categories(X)
     check_finite_array(data, f"A step may have stripped the names. {STEP_BETWEEN}")
     if not data.named:
         data = replace(data, columns=default_names(len(data.columns)))
     if not any(meaning.kind for meaning in data.columns.meanings):
         raise ValueError(data.columns.explain_no_lag())
     if data is not X and not data.is_panel:
-        data.check_complete()
+        Features.of(data).check_values()
     return data
+
+
+def _read_beside_categories(X: Data) -> Dataset:
+    """Read the numbers of X, and keep its static columns of categories apart."""
+    if isinstance(X, Dataset) and X.columns:
+        return X
+    passed = X.X if isinstance(X, Dataset) else X
+    frame = to_pandas(passed)
+    categorical = {}
+    if isinstance(frame, pd.DataFrame):
+        for position, dtype in enumerate(frame.dtypes.tolist()):
+            is_categorical = isinstance(dtype, pd.CategoricalDtype)
+            if is_categorical and not is_feature_name(str(frame.columns[position])):
+                categorical[position] = frame.iloc[:, position]
+    if not categorical:
+        return read_dataset(X)
+    numbers = frame.drop(columns=[column.name for column in categorical.values()])
+    data = read_dataset(replace(X, X=numbers) if isinstance(X, Dataset) else numbers)
+    return replace(data, X=passed, categorical=categorical)
 
 
 def each_series(data: Dataset) -> list[tuple[Features, IntArray]]:
@@ -265,8 +305,24 @@ def agree(a: FloatArray, b: FloatArray) -> bool:
     return n_known > 0 and n_differing <= n_known // 200
 
 
+def check_no_gap(features: Features, position: int) -> None:
+    """Refuse a gap in one feature that a model needs, and name the raw value that is missing."""
+    missing = np.isnan(features.values[:, position])
+    if len(gaps := np.flatnonzero(missing[1:] & ~missing[:-1])):
+        kind, source, number = features.columns.meanings[position]
+        days_back = {"lag": number, "mean": 1}.get(str(kind), 0)
+        row = max(1 + int(gaps[0]) - days_back, 0)
+        raise ValueError(
+            f"Column {source!r} contains NaN at {features.label(row)}. This model reads that "
+            "column, and cannot skip a gap in it. Correct the value, or repeat the last one with "
+            f'MidasFeatures(missing={{{source!r}: "ffill"}}).'
+        )
+
+
 def own_values(features: Features, column: str | None = None) -> FloatArray:
     """Return a raw column's value on each row's own day. The last day's is in no row, so NaN."""
+    if column in features.daily:
+        check_no_gap(features, features.daily[column])
     return np.append(features.yesterday(column)[1:], np.nan)
 
 

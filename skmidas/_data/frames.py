@@ -28,6 +28,8 @@ def to_pandas(data: Data) -> Data:
         values = data.to_pandas()
     else:
         values = np.asarray(data)
+    if type(getattr(data, "dtype", None)).__name__ == "Enum":
+        values = pd.Categorical(values, data.dtype.categories.to_list())
     return pd.Series(values, name=getattr(data, "name", None) or None)
 
 
@@ -83,9 +85,11 @@ def to_floats(frame: pd.DataFrame | pd.Series, what: str) -> FloatArray:
                 raise TypeError(f"its type is {column.dtype}")
             values[:, position] = column.to_numpy(dtype=np.float64, na_value=np.nan)
         except (TypeError, ValueError) as error:
+            static = " If it describes the asset, name it in MidasFeatures(static=...)."
             raise ValueError(
                 f"Column {name!r} of {what} does not hold real numbers ({error}). Drop it, or "
                 "convert it with pd.to_numeric (with pd.to_datetime, if it holds the dates)."
+                + (static if what == "X" else "")
             ) from None
     return values
 
@@ -114,7 +118,7 @@ def read_index(index: pd.Index, what: str) -> tuple[pd.Index, IntArray]:
                 "dates, and aggregate intraday data first."
             )
         raise ValueError(
-            f"{what} is not sorted in time: {here} comes after {before}. Use sort_index(), "
+            f"{what} is not sorted in time: {here} comes after {before}. Sort the rows by date, "
             "and split without shuffling (shuffle=False, or ExpandingWindowSplit)."
         )
     return index, ordinals
@@ -128,6 +132,7 @@ def check_not_long(frame: Data, what: str) -> None:
         or frame.index.is_unique
     ):
         return
+    is_X = what == "X"
     for name, column in frame.select_dtypes(exclude="float").items():
         if (
             2 * column.nunique() <= len(frame)
@@ -136,6 +141,7 @@ def check_not_long(frame: Data, what: str) -> None:
             raise ValueError(
                 f"{what} seems to hold several assets, named in the column {name!r}. Convert it "
                 f"with to_panel({what}, asset={name!r})."
+                + (f" Or keep it as it is, and set MidasFeatures(asset={name!r})." if is_X else "")
             ) from None
 
 

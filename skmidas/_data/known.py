@@ -10,6 +10,7 @@ from skmidas._calendar.dates import as_dates, day_numbers, period_numbers
 from skmidas._calendar.periods import row_period
 from skmidas._data.dataset import Dataset
 from skmidas._data.frames import move_dates_to_index, to_pandas
+from skmidas._data.long_tables import index_by_asset
 from skmidas._data.own_series import ByAsset, OwnSeries
 from skmidas._data.panel import read_panel
 from skmidas._data.reading import read_table
@@ -27,7 +28,7 @@ def later_values(past: Dataset, columns: list[str], known: Data, dates: pd.Index
     period = row_period(guide.ordinals, guide.index.freq) if guide.dated else None
     if (panel := read_panel(dates)) is None:
         return _later_values(columns, known, dates, period)
-    given, found = OwnSeries(known), ByAsset()
+    given, found = OwnSeries(index_by_asset(known, dates.names[panel.level])), ByAsset()
     for asset, rows in panel.segments:
         with about(asset):
             found[asset] = _later_values(columns, given.of(asset), panel.dates[rows], period)

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from skmidas._data.frames import (
     to_pandas,
 )
 from skmidas._data.labels import to_labels
+from skmidas._data.long_tables import index_by_asset, long_table_dates
 from skmidas._data.panel import find_date_level, read_panel
 from skmidas._data.schema import Schema
 from skmidas._data.table import check_no_holes
@@ -75,14 +77,18 @@ def read_table(X: Data, what: str = "X") -> Dataset:
     return data
 
 
-def read_rows(X: Data) -> Dataset:
-    """Read only the labels of X's rows: assets and dates, rising dates, or else positions."""
+def read_rows(X: Data, asset: Hashable = None) -> Dataset:
+    """Read only the labels of X's rows: assets and dates, rising dates, or else positions.
+
+    `asset` is the column that names the assets, if X is a long table.
+    """
     if isinstance(X, Dataset):
         return X
     try:
-        data = rows_of(own_index(X))
+        data = rows_of(own_index(index_by_asset(X, asset)))
     except ValueError:
-        check_not_long(move_dates_to_index(pd.DataFrame(to_pandas(X))), "X")
+        if asset is None:
+            check_not_long(move_dates_to_index(pd.DataFrame(to_pandas(X))), "X")
         raise
     return replace(data, X=in_native_order(X))
 
@@ -112,8 +118,11 @@ def read_dates(X: Data) -> tuple[Dataset, IntArray | None]:
     """Return X's distinct dates as rows and, for a panel, the place of each row among them."""
     index = getattr(X, "index", None)
     if not isinstance(index, pd.MultiIndex):
-        return read_rows(X), None
-    if (found := find_date_level(index, "X")) is None:
+        if (dates := long_table_dates(X)) is None:
+            return read_rows(X), None
+    elif (found := find_date_level(index, "X")) is not None:
+        dates = found[1]
+    else:
         if not (rows := read_rows(X)).dated:
             warn(
                 "No level of X's index holds dates, so its rows are cut by position. If they are "
@@ -121,7 +130,7 @@ def read_dates(X: Data) -> tuple[Dataset, IntArray | None]:
                 LookAheadWarning,
             )
         return rows, None
-    days, places = np.unique(day_numbers(found[1]), return_inverse=True)
+    days, places = np.unique(day_numbers(dates), return_inverse=True)
     return rows_of(to_dates(days)), places
 
 

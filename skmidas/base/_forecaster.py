@@ -15,6 +15,7 @@ from skmidas._core.model import BaseModel, argument_for, require
 from skmidas._core.target import Target
 from skmidas._data.dataset import Dataset, check_one_asset
 from skmidas._data.features import Features, Sample, read_features
+from skmidas._data.gaps import check_no_gap_read, warn_of_late_columns
 from skmidas._data.history import (
     Joined,
     check_fitted,
@@ -205,12 +206,14 @@ class BaseForecaster(BaseModel):
             self.prepare(longest, longest_y)
         for features, y in samples:
             with about(features.asset):
+                check_no_gap_read(features, self.warm_up, ())
                 check_timing(features, y)
 
         start = max(self.warm_up(longest), first_valid(longest_y))
         if start >= len(longest):
             raise ValueError(longest.explain_no_rows())
         check_enough_rows(self.days_, len(longest) - start, "training rows past the warm-up")
+        warn_of_late_columns(samples, self.warm_up)
         if not data.is_panel:
             self.first_row_ = start
         usable = self._usable(samples)
@@ -414,7 +417,8 @@ class BaseForecaster(BaseModel):
         for features, each in zip(series, joined, strict=True):
             trained = slice(0) if each.trained is None else as_slice(each.trained.rows)
             with about(features.asset):
-                features.check_complete()
+                features.check_values()
+                check_no_gap_read(features, self.warm_up, columns)
                 check_new_rows(features, columns, each.passed, past.values[trained])
         return data, series, joined
 

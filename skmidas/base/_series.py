@@ -20,7 +20,7 @@ def split_samples(data: Dataset, y: FloatArray) -> list[Sample]:
         own = y[as_slice(rows)]
         if data.is_panel:
             with about(features.asset):
-                features.check_complete()
+                features.check_values()
             features = replace(features, idle=first_valid(own))
         if np.isnan(own[-1]):
             features, own = features.take(slice(-1)), own[:-1]

@@ -84,13 +84,16 @@ class ForecastFeature(MetaEstimatorMixin, BaseFeatureStep):
         with rollback_on_error(self), user_call():
             check_regressor("estimator", self.estimator)
             data = read_features(X)
-            self._check_name(data.columns)
+            columns = list(data.columns)
+            for position, column in data.categorical.items():
+                columns.insert(position, str(column.name))
+            self._check_name(columns)
             ours = adapt_unfitted(self.estimator).all_own
             # Totals of one day are the days, with the warm-up kept from another library's model.
             model = clone(self.estimator) if ours else MultiDayRegressor(self.estimator, days=1)
             self.model_ = model.fit(argument_for(model.fit, data), self._read_target(data, y))
             self.estimator_ = model if ours else model.estimator_
-            self.columns_ = list(data.columns)
+            self.columns_ = columns
             store_columns(self, data)
             self.names_ = self._name_columns()
         return self
@@ -154,8 +157,9 @@ class ForecastFeature(MetaEstimatorMixin, BaseFeatureStep):
         data = read_features(X)
         forecasts = adapt(self.model_).predict(data).reshape(len(data), len(self.names_))
         values = np.concatenate([data.values, forecasts], axis=1)
-        frame = pd.DataFrame(values, own_index(X), self.get_feature_names_out(), copy=False)
-        return self._as_output(frame, warnings_given(X))
+        names = np.delete(self.get_feature_names_out(), list(data.categorical))
+        frame = pd.DataFrame(values, own_index(X), names, copy=False)
+        return self._as_output(data.with_categorical(frame), warnings_given(X))
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the output columns.

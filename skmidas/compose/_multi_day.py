@@ -12,7 +12,7 @@ from skmidas._core.adapter import Forecaster, adapt, adapt_unfitted, last_steps
 from skmidas._core.branch import Branch, complete_rows
 from skmidas._core.fitting import fit_wrapped, typical_values
 from skmidas._core.model import BasePerAsset, check_regressor, missing_method
-from skmidas._core.steps import feature_builders
+from skmidas._core.steps import asset_column, feature_builders
 from skmidas._data.dataset import Dataset, as_passed
 from skmidas._data.panel import read_panel
 from skmidas._data.reading import read_rows
@@ -110,7 +110,7 @@ class MultiDayRegressor(BaseWrapper):
         self
         """
         if check_days(self.days) > 1:
-            _check_keeps_assets(X, y)
+            _check_keeps_assets(X, y, asset_column(self))
         return super().fit(X, y, sample_weight)
 
     def _fit_data(self, data: Dataset, days: int) -> None:
@@ -243,9 +243,9 @@ class MultiDayRegressor(BaseWrapper):
         return {"": self.estimator_}
 
 
-def _check_keeps_assets(X: Data, y: Data) -> None:
+def _check_keeps_assets(X: Data, y: Data, asset: str | None) -> None:
     """Refuse the rows of several assets, or warn of them, if X no longer says whose they are."""
-    if issparse(X) or (data := read_rows(X)).dated:
+    if issparse(X) or (data := read_rows(X, asset)).dated:
         return
     advice = (
         "a total would run from one asset into another. Move the step that drops them inside "

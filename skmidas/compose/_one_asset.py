@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator, clone
 from skmidas._core.adapter import adapt, adapt_unfitted
 from skmidas._core.branch import complete_rows
 from skmidas._core.fitting import fit_wrapped, typical_values
-from skmidas._core.steps import BaseFeatureBuilder, find_parts
+from skmidas._core.steps import BaseFeatureBuilder, asset_column, find_parts
 from skmidas._core.target import Target
 from skmidas._data.own_series import OwnSeries
 from skmidas._data.panel import FEWEST_ROWS
@@ -49,6 +49,11 @@ class Copies:
 
     def __init__(self, estimator: BaseEstimator) -> None:
         self.template = clone(estimator)
+        if asset_column(self.template) is not None:
+            # Each copy gets one asset's rows, without the column that names it.
+            self.template = deepcopy(self.template)
+            for step in find_parts(self.template, MidasFeatures):
+                step.asset = None
         self.series = [OwnSeries(step.midas) for step in find_parts(self.template, MidasFeatures)]
         if any(own.differs for own in self.series):
             # A clone of a frozen step is the user's own.

@@ -10,8 +10,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmidas._core.adapter import Forecaster, adapt, adapt_unfitted
 from skmidas._core.model import BasePerAsset, check_regressor, require
+from skmidas._core.steps import asset_column
 from skmidas._data.dataset import Dataset, as_passed, check_one_asset
 from skmidas._data.frames import to_pandas
+from skmidas._data.long_tables import index_by_asset
 from skmidas._data.own_series import OwnSeries, own_arguments
 from skmidas._data.panel import FEWEST_ROWS, continues
 from skmidas._data.reading import read_rows, rows_of
@@ -119,6 +121,8 @@ class PerAsset(BaseWrapper, BasePerAsset):
         """Read a panel's labels. None stands for the training rows, which each model keeps."""
         if X is None and "index_" in vars(self):
             return rows_of(self.index_)
+        if (asset := asset_column(self.estimator)) is not None:
+            X = index_by_asset(as_passed(X), asset)
         if not (data := read_rows(X)).is_panel:
             raise ValueError(
                 "PerAsset needs a panel, whose index has a level of assets and one of dates, as "
@@ -311,7 +315,8 @@ class PerAsset(BaseWrapper, BasePerAsset):
 
     def next_rows(self, X: Data, horizon: int, known: Any) -> tuple[pd.Index, pd.DataFrame]:
         """Do `MidasFeatures.extend` by the step of each asset's model, for `forecast`."""
-        data, given, guide = self._read_data(X), OwnSeries(known), first_builder(self._models()[0])
+        data, guide = self._read_data(X), first_builder(self._models()[0])
+        given = OwnSeries(index_by_asset(known, data.asset_name))
         pairs = zip(self._find_all(data), _split(data), strict=True)
         latest = {kept["asset"]: (kept, part) for kept, part in pairs}
         dates, frames = {}, {}

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmidas._core.adapter import Forecaster, adapt_unfitted, last_steps
 from skmidas._core.model import BaseModel, argument_for
+from skmidas._core.steps import asset_column
 from skmidas._core.target import Target
 from skmidas._data.dataset import Dataset
 from skmidas._data.frames import to_pandas
@@ -71,7 +72,7 @@ class BaseWrapper(MetaEstimatorMixin, BaseModel):
     def _read_data(self, X: Data) -> Dataset:
         if issparse(X):
             raise TypeError(f"{type(self).__name__} does not take sparse data. Pass X.toarray().")
-        data, expected = read_rows(X), vars(self).get("n_features_in_")
+        data, expected = read_rows(X, asset_column(self)), vars(self).get("n_features_in_")
         # Where the columns have names, the models inside can say which are wrong.
         if expected and isinstance(X, np.ndarray) and X.ndim == 2 and X.shape[1] != expected:
             raise ValueError(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skmidas._checks.known import warn_if_outcome
+from skmidas._data.schema import is_feature_name
 from skmidas._data.table import Table
 from skmidas._utils.findings import listing, warn
 from skmidas._utils.validation import (
@@ -15,7 +16,6 @@ from skmidas._utils.validation import (
     check_cells,
     check_int,
     check_names,
-    check_option,
 )
 from skmidas.exceptions import DataWarning, LookAheadWarning
 from skmidas.features._frequency import is_repeated, is_seasonal, is_stepped, warn_if_rows_span
@@ -28,9 +28,16 @@ _SEVERAL = list | tuple | range | np.ndarray | pd.Index
 
 def settle(params: Mapping[str, Any], table: Table, y: Any = None) -> Layout:
     """Check the arguments of `MidasFeatures`, and fill in those left to one series' rows."""
-    check_option("missing", params["missing"], ("raise", "ffill"))
-    known = _read_known(params["known"], table)
-    returns, sources = _find_returns(params["returns"], params["midas"], table, known)
+    known, static = list_names(params["known"]), list_names(params["static"])
+    check_names("known", known, table.columns)
+    _check_static(static, known, table)
+    returns, sources = _find_returns(params["returns"], params["midas"], table, known, static)
+    for column in [returns, *(source.column for source in sources.values())]:
+        if column in static:
+            raise ValueError(
+                f"static names {column!r}, which holds the returns or a MIDAS variable. Name only "
+                "columns that describe the asset, such as its sector."
+            )
     given = {key: by_name(key, params[key], sources, default) for key, default in DEFAULTS.items()}
     period = period_of(table)
     variables = {
@@ -44,7 +51,7 @@ def settle(params: Mapping[str, Any], table: Table, y: Any = None) -> Layout:
 
     named = {spec["column"]: spec for spec in variables.values() if not spec["squared"]}
     slow = [column for column, spec in named.items() if spec["slow"] and column != returns]
-    columns = list(dict.fromkeys([returns, *table.columns]))
+    columns = [name for name in dict.fromkeys([returns, *table.columns]) if name not in static]
     lags: dict[str, int | list[int]] = {
         column: _days("lags", n) if isinstance(n, _SEVERAL) else check_int("lags", n, 0, MAX_LAGS)
         for column, n in _spread("lags", params["lags"], columns, 1, known, slow).items()
@@ -54,12 +61,12 @@ def settle(params: Mapping[str, Any], table: Table, y: Any = None) -> Layout:
         for column, n in _spread("windows", params["windows"], columns, (), known, slow).items()
         if (days := _days("windows", n))
     }
-    for column in table.columns:
+    for column in columns:
         if column not in named and (lags[column] or column in windows):
             _warn_if_repeated(column, table)
-    layout = Layout(returns, lags, windows, known, variables)
+    layout = Layout(returns, lags, windows, known, variables, static)
     check_cells(len(table), len(layout.names()))
-    layout.check_values(table)
+    layout.check_values(table, layout.read_missing(params["missing"]))
     warn_if_outcome(table, known, returns, y)
     return layout
 
@@ -79,18 +86,31 @@ def settle_market(market: Any, layout: Layout, table: Table) -> dict[str, bool]:
     return signed
 
 
-def _read_known(known: Any, table: Table) -> list[str]:
-    names = [] if known is None else list(known) if isinstance(known, _SEVERAL) else [known]
-    check_names("known", names, table.columns)
-    return list(dict.fromkeys(map(str, names)))
+def list_names(names: Any) -> list[str]:
+    """Turn None, one column's name or several into a list of distinct names."""
+    if names is None:
+        return []
+    return list(dict.fromkeys(map(str, names if isinstance(names, _SEVERAL) else [names])))
+
+
+def _check_static(static: list[str], known: list[str], table: Table) -> None:
+    check_names("static", static, table.columns)
+    for column in static:
+        if column in known:
+            raise ValueError(f"{column!r} is named in both static and known. Keep it in one.")
+        if is_feature_name(column):
+            raise ValueError(
+                f"The static column {column!r} keeps its name, but that name ends as the name of "
+                "a lag or another feature does, and models read columns by their names. Rename it."
+            )
 
 
 def _find_returns(
-    given: str | None, midas: Any, table: Table, known: list[str]
+    given: str | None, midas: Any, table: Table, known: list[str], static: list[str]
 ) -> tuple[str, dict[str, Source]]:
     """Name the column of returns, and read the MIDAS variables, which may be built from it."""
-    unknown = [column for column in table.columns if column not in known]
-    returns = given if given is not None else (unknown or known)[0]
+    unknown = [column for column in table.columns if column not in known + static]
+    returns = given if given is not None else (unknown or known or static)[0]
     advice = f"Name the returns {returns!r} in X, or set returns= of MidasFeatures."
     check_names("returns", [returns], table.columns, advice)
     if returns in known or (given is None and "return" in known):

@@ -1,6 +1,6 @@
 """The features of any number of assets: each one's from its own rows, by one layout."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from skmidas._calendar.periods import usual_count
 from skmidas._data.dataset import Dataset
 from skmidas._data.history import Joined, passed_index
+from skmidas._data.long_tables import index_by_asset
 from skmidas._data.own_series import OwnSeries
 from skmidas._utils.arrays import find_runs
 from skmidas._utils.findings import about
@@ -19,6 +20,7 @@ from skmidas.features._alignment import number_periods
 from skmidas.features._arguments import settle
 from skmidas.features._future import add_tomorrow
 from skmidas.features._layout import Layout, period_of
+from skmidas.features._missing import Missing
 
 
 def fit_layout(params: Mapping[str, Any], data: Dataset, y: Data) -> Layout:
@@ -28,10 +30,11 @@ def fit_layout(params: Mapping[str, Any], data: Dataset, y: Data) -> Layout:
         y = np.asarray(y)[longest.rows] if np.shape(y)[:1] == (len(data),) else None
     with about(longest.asset):
         layout = settle({**params, "midas": midas.of(longest.asset)}, data.series(longest), y)
+    missing = layout.read_missing(params["missing"])
     for segment in data.segments:
         if len(segment.rows) < len(data):
             with about(segment.asset):
-                layout.check_values(data.series(segment))
+                layout.check_values(data.series(segment), missing)
     if data.is_panel:
         check_cells(len(data), len(layout.names()))
     if midas.differs:
@@ -42,27 +45,35 @@ def fit_layout(params: Mapping[str, Any], data: Dataset, y: Data) -> Layout:
 
 
 def build_features(
-    layout: Layout, past: Dataset, data: Dataset, joined: list[Joined], midas: Any, fill: bool
+    layout: Layout, past: Dataset, data: Dataset, joined: list[Joined], midas: Any, missing: Missing
 ) -> FloatArray:
     """Return the features of the rows passed."""
     period = period_of(past.series(past.longest))
     if not data.is_panel:
-        return layout.build(joined[0], midas, period, fill)
+        return layout.build(joined[0], midas, period, missing)
     shape = len(data), len(layout.names())
     check_cells(*shape)
     output, series = np.empty(shape, order="F"), OwnSeries(midas)
     for (asset, rows), each in zip(data.segments, joined, strict=True):
         days = None if each.trained is None else past.ordinals[each.trained.rows]
         with about(asset):
-            output[rows] = _own_layout(layout, days).build(each, series.of(asset), period, fill)
+            output[rows] = _own_layout(layout, days).build(each, series.of(asset), period, missing)
     return output
+
+
+def with_filled_gaps(data: Dataset, filled: Iterable[FloatArray]) -> Dataset:
+    """Return the data with other values, which come segment by segment."""
+    values = np.empty_like(data.values)
+    for segment, own in zip(data.segments, filled, strict=True):
+        values[segment.rows] = own
+    return replace(data, values=values)
 
 
 def extend_rows(
     layout: Layout, data: Dataset, joined: list[Joined], horizon: int, known: Data
 ) -> tuple[pd.Index, pd.DataFrame]:
     """Date each asset's next rows, and add the first of them to the data."""
-    given, dates, frames = OwnSeries(known), [], []
+    given, dates, frames = OwnSeries(index_by_asset(known, data.asset_name)), [], []
     last_rows = {asset: segment.rows[-1] for asset, segment in data.latest.items()}
     data = replace(data, index=passed_index(data, joined))
     for segment, each in zip(data.segments, joined, strict=True):

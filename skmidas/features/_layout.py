@@ -1,21 +1,23 @@
 """The feature columns of one series: settled on its training rows, and built on any rows."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from skmidas._calendar.periods import row_period
+from skmidas._data.dataset import Dataset
 from skmidas._data.history import Joined
 from skmidas._data.schema import daily_name, known_name, mean_name, midas_name
-from skmidas._data.table import Table
+from skmidas._data.table import Table, first_valid
 from skmidas._utils.arrays import find_runs
 from skmidas._utils.findings import listing
 from skmidas._utils.scans import repeat_rows
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_cells
 from skmidas.features._alignment import Alignment
+from skmidas.features._missing import Missing, fill_forward
 from skmidas.features._sources import Source, read_sources
 
 
@@ -28,6 +30,7 @@ class Layout:
     windows: dict[str, list[int]]
     known: list[str]
     variables: dict[str, dict[str, Any]]
+    static: list[str]
 
     def names(self, renamed: Mapping[str, str] | None = None) -> list[str]:
         """Name the features, in the order in which `build` gives them."""
@@ -42,13 +45,32 @@ class Layout:
                 names += [midas_name(name, lag + 1) for lag in range(spec["K"])]
             else:
                 names.append(midas_name(name))
-        return names
+        return names + [renamed.get(column, column) for column in self.static]
 
-    def build(self, joined: Joined, midas: Any, period: str | None, fill: bool) -> FloatArray:
+    def read_missing(self, missing: Any) -> Missing:
+        """Check the argument `missing`. A low-frequency column has no daily values to lack."""
+        slow = {spec["column"] for spec in self.variables.values() if spec["slow"]}
+        daily = [column for column in self.lags if column not in slow or column == self.returns]
+        return Missing.read(missing, self.variables, daily)
+
+    def fill_gaps(self, series: Dataset, missing: Missing) -> Dataset:
+        """Return a series with the gaps filled in the daily columns for which that was asked."""
+        if not missing.filled_columns:
+            return series
+        values = series.values.copy(order="F")
+        # A last row with no return is tomorrow's. Only its known columns have values yet.
+        has_tomorrow = np.isnan(values[-1, series.columns.index(self.returns)])
+        for column in missing.filled_columns:
+            stop = -1 if has_tomorrow and column not in self.known else None
+            own = values[:stop, series.columns.index(column)]
+            own[:] = fill_forward(own)
+        return replace(series, values=values)
+
+    def build(self, joined: Joined, midas: Any, period: str | None, missing: Missing) -> FloatArray:
         """Return the features of the rows passed; `period` is what the training rows stand for."""
         shape = len(joined.passed), len(self.names())
         check_cells(*shape)
-        self.check_values(joined.series)
+        self.check_values(joined.series, missing)
         output, passed, first = np.empty(shape, order="F"), joined.passed, 0
         for values in self._daily_columns(joined.series, passed):
             output[:, first] = values
@@ -56,10 +78,13 @@ class Layout:
         for name, (source, alignment) in self.align(joined, midas, period).items():
             # Rows that share their latest period share all their lags.
             starts, counts = find_runs(alignment.latest(passed))
-            slots = alignment.slots(name, passed[starts], fill=fill)
+            slots = alignment.slots(name, passed[starts], fill=name in missing.filled_variables)
             lags = alignment.lags(source.values, slots)
             repeat_rows(lags, counts, output[:, first : first + lags.shape[1]])
             first += lags.shape[1]
+        for position, column in enumerate(self.static, first):
+            known = fill_forward(joined.series.values[:, joined.series.columns.index(column)])
+            output[:, position] = known[np.maximum(passed - 1, 0)]
         return output
 
     def align(
@@ -81,25 +106,46 @@ class Layout:
             if spec["K"]
         }
 
-    def check_values(self, table: Table) -> None:
-        """Refuse holes, except in low-frequency columns, where `missing` decides."""
+    def check_values(self, table: Table, missing: Missing) -> None:
+        """Refuse infinities, and the gaps in daily columns that `missing` does not allow."""
         read = [column for column in self.lags if self.lags[column] or column in self.windows]
-        table.check_complete([self.returns, *read, *self.known], -1)
+        sources = [spec for spec in self.variables.values() if spec["column"]]
+        daily = [self.returns, *read, *self.known]
+        daily += [spec["column"] for spec in sources if not spec["slow"]]
+        for column in dict.fromkeys([*daily, *(spec["column"] for spec in sources), *self.static]):
+            values = table.values[:-1, table.columns.index(column)]
+            if np.isfinite(values).all():
+                continue
+            if np.isinf(values).any():
+                day = table.label(int(np.isinf(values).argmax()))
+                raise ValueError(
+                    f"Column {column!r} of X contains infinity at {day}. Correct that value."
+                )
+            if column in daily and column not in missing.kept_columns | missing.filled_columns:
+                self._check_no_gap(table, column, values)
         for column in self.known:
-            if not np.isfinite(table.values[-1, table.columns.index(column)]):
+            last = table.values[-1, table.columns.index(column)]
+            allowed = column in missing.kept_columns | missing.filled_columns
+            if np.isinf(last) or (np.isnan(last) and not allowed):
                 raise ValueError(
                     f"Column {column!r} is known in advance, but has no value for "
                     f"{table.label(-1)}. Pass it as forecast(..., known=frame), or end X with a "
                     "row for that day that holds the known values, and NaN for the rest."
                 )
-        for spec in self.variables.values():
-            if column := spec["column"]:
-                infinite = np.isinf(table.values[:-1, table.columns.index(column)])
-                if infinite.any():
-                    day = table.label(int(infinite.argmax()))
-                    raise ValueError(f"Column {column!r} of X contains infinity at {day}.")
-                if not spec["slow"]:
-                    table.check_complete([column], -1)
+
+    def _check_no_gap(self, table: Table, column: str, values: FloatArray) -> None:
+        start = first_valid(values)
+        if len(gaps := np.flatnonzero(np.isnan(values[start:]))):
+            advice = "Correct the value, or drop its row."
+            if column != self.returns:
+                advice = (
+                    f'Correct the value, or pass missing={{{column!r}: "ffill"}} to MidasFeatures '
+                    'to repeat the last one. With "keep" in place of "ffill", the NaN is passed on.'
+                )
+            raise ValueError(
+                f"Column {column!r} of X contains NaN at {table.label(start + gaps[0])}. Only "
+                f"leading NaN is warm-up. {advice}"
+            )
 
     def _lags_of(self, column: str) -> list[int]:
         lags = self.lags[column]

@@ -1,6 +1,6 @@
 """The transformer that turns each day's own values into features of the past."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from skmidas._core.steps import BaseFeatureBuilder
 from skmidas._data.dataset import Dataset
+from skmidas._data.frames import to_pandas
 from skmidas._data.history import (
     Joined,
     check_fitted,
@@ -18,26 +19,36 @@ from skmidas._data.history import (
     warn_of_breaks,
 )
 from skmidas._data.labels import to_index
+from skmidas._data.long_tables import index_by_asset
+from skmidas._data.panel import read_panel
 from skmidas._data.reading import check_finite_array, read_dataset
 from skmidas._data.schema import market_name
 from skmidas._utils.findings import listing, user_call
 from skmidas._utils.memo import one_call
 from skmidas._utils.typing import Data
-from skmidas._utils.validation import check_horizon, rollback_on_error
-from skmidas.features._arguments import settle_market
-from skmidas.features._assets import build_features, extend_rows, fit_layout
+from skmidas._utils.validation import check_horizon, check_names, rollback_on_error
+from skmidas.features._arguments import list_names, settle_market
+from skmidas.features._assets import build_features, extend_rows, fit_layout, with_filled_gaps
 from skmidas.features._layout import Layout, period_of
 from skmidas.features._market import market_columns
 from skmidas.features._rebuild import Rebuilder
 from skmidas.features._sources import reads_columns
+from skmidas.features._static import (
+    Categories,
+    copy_asset_level,
+    decode,
+    encode,
+    find_categories,
+    warn_of_new_categories,
+)
 
 
 class MidasFeatures(BaseFeatureBuilder):
     """Daily lags and low-frequency lags, so that each row holds only its own past.
 
-    All arguments but ``midas``, ``missing``, ``returns``, ``known`` and ``market`` take one value
-    for all, or a dict by name. Lags that do not exist yet are NaN. Rows that are weeks, months,
-    quarters or years stand for their whole period, and have the features of its start.
+    Where an argument accepts a dict, it gives each MIDAS variable or column its own setting. Lags
+    that do not exist yet are NaN. A row that is a week, a month, a quarter or a year stands for
+    that whole period, and gets the features that were known at its start.
 
     Parameters
     ----------
@@ -66,9 +77,11 @@ class MidasFeatures(BaseFeatureBuilder):
     weights : float, array-like of shape (K,) or dict, optional
         A Beta shape ``w2``, or K numbers, that collapse the lags into one column
         ``{name}_midas``, for forests and linear models.
-    missing : {"raise", "ffill"}, default="raise"
-        Whether a needed value that is absent is an error, or repeats the last known one, with
-        a warning once that is stale.
+    missing : {"raise", "ffill"} or dict, default="raise"
+        What to do when a MIDAS variable lacks a value that is needed: raise an error, or repeat
+        the last known value, with a warning once that is stale. A dict may name MIDAS variables
+        and daily columns, and the others get ``"raise"``. For a daily column, ``"ffill"``
+        repeats its last value, and ``"keep"`` passes the NaN on to the next step.
     returns : str, optional
         The column of X that holds the returns; by default the first that is not ``known``.
     windows : list of int or dict, default=()
@@ -83,6 +96,13 @@ class MidasFeatures(BaseFeatureBuilder):
         Whether to add ``{column}_market`` for each column with lags or windows: the mean of the
         last values of the assets seen in the five dates before, each over its training mean, or
         its root mean square if signed. One series is its own market.
+    asset : str, optional
+        The column that names the asset, if X is a long table. X may then be a pandas or polars
+        table with a date column and no index. The features are indexed by asset and date.
+    static : str or list of str, default=()
+        Columns that describe the asset, such as its sector. Each gives one column of the same
+        name, with the last value known before the day. An asset's first row has its own value.
+        Text and categories come out as categories, the same ones in `fit` and `transform`.
 
     Attributes
     ----------
@@ -98,8 +118,13 @@ class MidasFeatures(BaseFeatureBuilder):
         For each column that has a market column, whether it is signed.
     returns_ : str
         The column that holds the returns.
+    static_ : list of str
+        The columns that describe the asset.
+    categories_ : dict
+        The categories of each static column that has any.
     history_ : DataFrame
-        The training rows, from which later rows take their lags.
+        The training rows, from which later rows take their lags. A category is stored as its
+        position in ``categories_``.
 
     References
     ----------
@@ -121,6 +146,7 @@ class MidasFeatures(BaseFeatureBuilder):
 
     history_: pd.DataFrame
     returns_: str
+    categories_: Categories
 
     def __init__(
         self,
@@ -132,12 +158,14 @@ class MidasFeatures(BaseFeatureBuilder):
         publication_lag: Any = 0,
         lags: Any = 1,
         weights: Any = None,
-        missing: str = "raise",
+        missing: str | dict[str, str] = "raise",
         returns: str | None = None,
         windows: Any = (),
         known: Any = (),
         nowcast: Any = None,
         market: bool = False,
+        asset: str | None = None,
+        static: Any = (),
     ) -> None:
         self.midas = midas
         self.K = K
@@ -152,6 +180,8 @@ class MidasFeatures(BaseFeatureBuilder):
         self.known = known
         self.nowcast = nowcast
         self.market = market
+        self.asset = asset
+        self.static = static
 
     def fit(self, X: Data, y: Data = None) -> "MidasFeatures":
         """Infer each variable's frequency, and store the training data.
@@ -159,8 +189,9 @@ class MidasFeatures(BaseFeatureBuilder):
         Parameters
         ----------
         X : DataFrame, Series or array of shape (n_days, n_columns)
-            Each day's own values, oldest first, with a date index or a date column; or a panel,
-            indexed by asset and date, of which each asset gets lags from its own rows.
+            Each day's own values, oldest first, with a date index or a date column. Several
+            assets come as a panel that is indexed by asset and date, or as a long table with
+            the column ``asset``. Each asset gets its lags from its own rows.
         y : array-like of shape (n_days,), optional
             Used only to warn of a ``known`` column that gives it away.
 
@@ -184,9 +215,13 @@ class MidasFeatures(BaseFeatureBuilder):
         -------
         DataFrame
             On X's dates: each column's ``{column}_lag{j}`` and ``{column}_mean{n}``, the return
-            first; then ``{column}_known``; then ``{name}_midas{k}``; then ``{column}_market``.
+            first. Then come ``{column}_known``, ``{name}_midas{k}``, the static columns and
+            ``{column}_market``.
         """
-        return self._transform(read_history(self), _read(X))
+        past = read_history(self)
+        data, categories = self._read(X, self.categories_)
+        warn_of_new_categories(self.categories_, categories)
+        return self._transform(past, data)
 
     def fit_transform(self, X: Data, y: Data = None, **fit_params: Any) -> pd.DataFrame:
         """Do `fit` and then `transform`, reading X once.
@@ -241,8 +276,12 @@ class MidasFeatures(BaseFeatureBuilder):
         (['Mon 04 Mar', 'Tue 05 Mar'], [0.1, -0.2, nan])
         """
         past, horizon = read_history(self), check_horizon(horizon)
-        today = past if X is None else _read(X)
-        return extend_rows(self._layout(), today, self._join_history(past, today), horizon, known)
+        today, categories = past, self.categories_
+        if X is not None:
+            today, categories = self._read(X, categories)
+        joined = self._join_history(past, today)
+        dates, rows = extend_rows(self._layout(), today, joined, horizon, known)
+        return dates, decode(rows, categories)
 
     @property
     def builds_variables(self) -> bool:
@@ -266,8 +305,10 @@ class MidasFeatures(BaseFeatureBuilder):
             returns to the lags at those positions in ``rows``.
         """
         past = read_history(self)
-        (joined,) = self._join_history(past, _read(X))
-        aligned = self._layout().align(joined, self.midas, period_of(past))
+        (joined,) = self._join_history(past, self._read(X, self.categories_)[0])
+        layout = self._layout()
+        series = layout.fill_gaps(joined.series, layout.read_missing(self.missing))
+        aligned = layout.align(joined._replace(series=series), self.midas, period_of(past))
         return {
             name: Rebuilder(name, source, alignment, rows)
             for name, (source, alignment) in aligned.items()
@@ -290,8 +331,10 @@ class MidasFeatures(BaseFeatureBuilder):
         columns = self.history_.columns.tolist()
         given = columns if input_features is None else list(input_features)
         if hasattr(self, "feature_names_in_"):
-            # A date column is passed along with the others, but is no feature.
-            if [name for name in given if name in columns] != columns:
+            # The columns of dates and assets are passed along with the others, but label the rows.
+            labels = self.history_.index.names
+            own = [name for name in columns if name not in labels]
+            if [name for name in given if name in own] != own:
                 raise ValueError(
                     f"input_features is not equal to feature_names_in_: {listing(columns)}."
                 )
@@ -304,7 +347,7 @@ class MidasFeatures(BaseFeatureBuilder):
 
     def _fit(self, X: Data, y: Data) -> Dataset:
         with rollback_on_error(self), user_call():
-            data = _read(X)
+            data, self.categories_ = self._read(X, None)
             layout = fit_layout(vars(self), data, y)
             for name, value in vars(layout).items():
                 setattr(self, f"{name}_", value)
@@ -316,14 +359,38 @@ class MidasFeatures(BaseFeatureBuilder):
     @one_call()
     def _transform(self, past: Dataset, data: Dataset) -> pd.DataFrame:
         layout, joined = self._layout(), self._join_history(past, data)
-        values = build_features(layout, past, data, joined, self.midas, self.missing == "ffill")
+        missing = layout.read_missing(self.missing)
+        joined = [each._replace(series=layout.fill_gaps(each.series, missing)) for each in joined]
+        values = build_features(layout, past, data, joined, self.midas, missing)
         warned = warn_of_breaks(data, joined)
         if self.market_:
+            if missing.filled_columns:
+                old = (layout.fill_gaps(past.series(each), missing) for each in past.segments)
+                past = with_filled_gaps(past, (series.values for series in old))
+                data = with_filled_gaps(data, (each.series.values[each.passed] for each in joined))
             market = market_columns(self.market_, past, data, joined)
             values = np.concatenate([values, market], axis=1)
         columns = to_index(self._names(layout, {}))
         features = pd.DataFrame(values, passed_index(data, joined), columns, copy=False)
-        return self._as_output(features, warned)
+        return self._as_output(decode(features, self.categories_), warned)
+
+    def _read(self, X: Data, categories: Categories | None) -> tuple[Dataset, Categories]:
+        """Read X, with codes in place of its categories. Without `categories`, find them in X."""
+        if self.asset is not None:
+            X = _as_panel(X, self.asset)
+        static = list_names(self.static)
+        if static and isinstance(frame := to_pandas(X), pd.DataFrame):
+            frame = copy_asset_level(frame, static)
+            if categories is None:
+                categories = find_categories(frame, static)
+            frame, categories = encode(frame, categories)
+            data = read_dataset(frame)
+            data = replace(data, indexed=data.dated or isinstance(X, pd.DataFrame), X=X)
+        else:
+            data = read_dataset(X)
+        advice = "Drop that row, or pass a DataFrame to have it as warm-up."
+        check_finite_array(data, advice, stop=-1)
+        return data, categories or {}
 
     def _names(self, layout: Layout, renamed: dict[str, str]) -> list[str]:
         market = [market_name(renamed.get(column, column)) for column in self.market_]
@@ -342,10 +409,16 @@ class MidasFeatures(BaseFeatureBuilder):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         added: dict[str, Any] = {"windows_": {}, "known_": [], "market_": {}}
+        added |= {"static_": [], "categories_": {}}
         super().__setstate__(added | state if "lags_" in state else state)
 
 
-def _read(X: Data) -> Dataset:
-    data = read_dataset(X)
-    check_finite_array(data, "Drop that row, or pass a DataFrame to have it as warm-up.", stop=-1)
-    return data
+def _as_panel(X: Data, asset: str) -> Data:
+    """Index a long table by asset and date. A panel that has that index already stays as it is."""
+    if not isinstance(asset, str):
+        raise TypeError(f"asset must be the name of a column of X; got {asset!r}.")
+    panel = index_by_asset(X, asset)
+    if read_panel(getattr(panel, "index", None)) is None:
+        columns = getattr(to_pandas(X), "columns", ())
+        check_names("asset", [asset], list(columns))
+    return panel

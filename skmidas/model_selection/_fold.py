@@ -111,7 +111,7 @@ class FittedFold:
             with muted(*[TimingWarning] * bool(shift)):
                 X = take_rows(self.X, rows)
                 # A step may strip X of its assets, which a model of totals must then notice.
-                y = pd.Series(target, X.index) if self.rows.is_panel else target
+                y = pd.Series(target, self.rows.index[rows]) if self.rows.is_panel else target
                 return clone(model).fit(X, y)
         except TargetMismatchError as error:
             if not shift:

@@ -12,7 +12,7 @@ from skmidas._core.look_ahead import (
     lagged_columns,
     longest_series,
 )
-from skmidas._core.steps import feature_builders
+from skmidas._core.steps import asset_column, feature_builders
 from skmidas._data.dataset import Dataset
 from skmidas._utils.findings import warn
 from skmidas._utils.typing import Data, FloatArray
@@ -28,8 +28,8 @@ def probe_fold(fitted: FittedFold, first_day: int, last_day: int) -> str | None:
     X, ordinals = fitted.X, fitted.rows.ordinals
     days = np.unique(ordinals[(ordinals >= first_day) & (ordinals <= last_day)])[:_PROBED_DAYS]
     rows, probes = fitted.rows_up_to(days[-1]), {days[0], days[len(days) // 2]}
-    known = known_columns(X, fitted.model)
-    found = find_look_ahead(fitted.predict, X, rows, ordinals[rows], probes, known)
+    known, asset = known_columns(X, fitted.model), asset_column(fitted.model)
+    found = find_look_ahead(fitted.predict, X, rows, ordinals[rows], probes, known, asset)
     if found and not feature_builders(fitted.model):
         # The user may have lagged the columns by hand.
         known += lagged_columns(*longest_series(X, fitted.y, fitted.rows))

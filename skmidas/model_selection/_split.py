@@ -49,8 +49,9 @@ class _WindowSplit(BaseCrossValidator):
         Parameters
         ----------
         X : DataFrame, Series or array
-            The rows, oldest first. Calendar spans need a date index or a date column. A panel,
-            indexed by asset and date in any order, is cut by date, and sizes count its dates.
+            The rows, oldest first. Calendar spans need a date index or a date column. A panel
+            is cut by date, and sizes count its dates. So is a long table, in which dates repeat
+            and a column names the assets.
         y, groups : ignored
 
         Yields

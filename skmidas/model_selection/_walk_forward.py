@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from skmidas._core.steps import asset_column
 from skmidas._core.target import Target
 from skmidas._data.dataset import Dataset
 from skmidas._data.frames import own_index, to_pandas
@@ -134,7 +135,8 @@ def walk_forward_predict(
     horizon = check_horizon(horizon)
     check_option("method", method, ("predict", "expected_shortfall"))
     check_option("on_error", on_error, ("raise", "reuse"))
-    rows = read_rows(np.asarray(X) if isinstance(X, list | tuple) else to_pandas(X))
+    X = np.asarray(X) if isinstance(X, list | tuple) else to_pandas(X)
+    rows = read_rows(X, asset_column(model))
     # Each fold is sent X once, beside the labels of its rows.
     X, rows = rows.X, replace(rows, X=None)
     if not len(rows):
@@ -168,7 +170,7 @@ def walk_forward_predict(
     forecast_rows = rows.later_rows(horizon - 1)[np.concatenate([fold.test for fold in folds])]
     order = forecast_rows.argsort()
     columns = [replace(each, forecasts=each.forecasts[order]) for each in columns]
-    index = own_index(X)[forecast_rows[order]]
+    index = (rows.index if rows.is_panel else own_index(X))[forecast_rows[order]]
     if isinstance(model, Mapping):
         result = _label(dict(zip(model, columns, strict=True)), index, None)
     else:

@@ -4,6 +4,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skmidas._core.adapter import adapt
+from skmidas._core.steps import asset_column
 from skmidas._data.reading import read_rows, read_target
 from skmidas._utils.typing import Data, Levels
 
@@ -20,7 +21,7 @@ def predict_rows(
     model: BaseEstimator, X: Data, y: Data
 ) -> tuple[pd.Series, pd.Series | pd.DataFrame]:
     """Return y and the model's forecasts on X's dates, with a column for each of its quantiles."""
-    rows = read_rows(X)
+    rows = read_rows(X, asset_column(model))
     outcomes, values = read_target(y, rows), adapt(model).predict(X)
     if values.size == len(rows):
         forecasts = pd.Series(values.ravel(), rows.index)

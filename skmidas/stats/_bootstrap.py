@@ -10,7 +10,8 @@ from scipy import stats
 from sklearn.base import BaseEstimator, clone
 
 from skmidas._core.adapter import adapt, adapt_unfitted, chosen_model
-from skmidas._core.steps import find_parts
+from skmidas._core.steps import asset_column, find_parts
+from skmidas._data.long_tables import index_by_asset
 from skmidas._data.panel import read_panel
 from skmidas._utils.findings import warn
 from skmidas._utils.parallel import draw_seed, parallel_map, split_batches
@@ -154,7 +155,7 @@ def _fit_null(model: BaseEstimator, X: Data, y: Data, variables: Any) -> Any:
         "Use a model such as GarchMidasRegressor, with no MultiDayRegressor around it, and with "
         "the returns as y, not a variance proxy."
     )
-    if read_panel(getattr(X, "index", None)):
+    if read_panel(getattr(index_by_asset(X, asset_column(model)), "index", None)):
         raise ValueError(
             f"{service} resamples one series, and X is a panel. Pass one asset's rows, indexed by "
             "date alone, as X.loc[asset] gives them."

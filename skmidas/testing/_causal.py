@@ -9,6 +9,7 @@ from skmidas._core.look_ahead import (
     find_look_ahead,
     known_columns,
 )
+from skmidas._core.steps import asset_column
 from skmidas._data.frames import to_pandas
 from skmidas._data.reading import read_rows, read_target
 from skmidas._utils.typing import Data
@@ -49,7 +50,8 @@ def check_causal(model: BaseEstimator, X: Data, y: Data) -> None:
     Traceback (most recent call last):
     skmidas.exceptions.LookAheadError: The model looks ahead: its forecast for 2004-01-06 ...
     """
-    rows = read_rows(np.asarray(X) if isinstance(X, list | tuple) else to_pandas(X))
+    asset = asset_column(model)
+    rows = read_rows(np.asarray(X) if isinstance(X, list | tuple) else to_pandas(X), asset)
     X = rows.X
     if fault := find_future_target(model, X, read_target(y, rows), rows):
         raise LookAheadError(fault)
@@ -57,6 +59,6 @@ def check_causal(model: BaseEstimator, X: Data, y: Data) -> None:
     probes = days[[round(share * (len(days) - 1)) for share in _PROBES]]
     known = known_columns(X, model)
     if found := find_look_ahead(
-        model.predict, X, np.arange(len(rows)), rows.ordinals, probes, known
+        model.predict, X, np.arange(len(rows)), rows.ordinals, probes, known, asset
     ):
         raise LookAheadError(f"The model looks ahead: {explain_look_ahead(rows, *found)}")
