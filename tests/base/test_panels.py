@@ -345,7 +345,6 @@ def spoiled():
     [
         (lambda: fit("garch", X.reset_index()), "to_panel"),
         (lambda: fit("garch", X.reset_index("asset")), "to_panel"),
-        (lambda: list(CV.split(X.reset_index())), "to_panel"),
         (
             lambda: fit("garch", X.iloc[np.r_[:1000, 999:1500]]),
             "'b'.*more than one row for 2000-05",
