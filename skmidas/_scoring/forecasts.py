@@ -1,7 +1,7 @@
 """Reading the forecasts that users pass to be scored, tested or drawn."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,23 +11,29 @@ from skmidas._data.dataset import Dataset
 from skmidas._data.frames import move_dates_to_index, to_pandas
 from skmidas._data.reading import read_column, read_dataset
 from skmidas._data.totals import check_days
-from skmidas._utils.findings import listing
+from skmidas._scoring.table_days import TableDays
+from skmidas._utils.findings import listing, warn
+from skmidas._utils.validation import check_horizon
+from skmidas.exceptions import DataWarning
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """One column of forecasts, its name in messages, and the days of its totals if it says so."""
+    """One column of forecasts, with what its attrs say about it."""
 
     table: Dataset
-    title: str
-    days: int | None
+    title: str  # its name in messages
+    days: int | None = None  # the days in each total, if they are known
+    horizon: int = 1
+    # The days of the table that it came from, if they may not be its own.
+    table_days: tuple[int, ...] = ()
 
 
 def read_forecast(values: Any, title: str, quantile: float | None = None) -> Forecast:
-    """Read one model's forecasts; of a column for each level, that of `quantile`."""
-    return Forecast(
-        read_column(pick_level(values, quantile, title), title, panel=True), title, _days(values)
-    )
+    """Read one model's forecasts. If there is a column for each level, read that of `quantile`."""
+    table = read_column(pick_level(values, quantile, title), title, panel=True)
+    name = values.name if isinstance(values, pd.Series) else None
+    return _with_attrs(Forecast(table, title), values, name)
 
 
 def read_forecasts(
@@ -36,7 +42,7 @@ def read_forecasts(
     """Read a DataFrame, a dict or a Series of forecasts, by the names of their models."""
     given = forecasts
     forecasts = pick_level(forecasts, quantile, f"The table of {noun}s")
-    if isinstance(forecasts, pd.Series):
+    if is_single := isinstance(forecasts, pd.Series):
         forecasts = {"forecast" if forecasts.name is None else forecasts.name: forecasts}
     if not isinstance(forecasts, Mapping):
         if not isinstance(frame := to_pandas(forecasts), pd.DataFrame):
@@ -55,7 +61,10 @@ def read_forecasts(
     found = {}
     for name, values in forecasts.items():
         each = read_forecast(values, f"The {noun} {name!r}", quantile)
-        found[name] = Forecast(each.table, each.title, each.days or _days(given, name))
+        if isinstance(given, pd.DataFrame):
+            # A single model's levels are read as one Series, under a name of ours.
+            each = _with_attrs(each, given, None if is_single else name)
+        found[name] = each
     return found
 
 
@@ -90,25 +99,60 @@ def pick_level(forecasts: Any, quantile: float | None, title: str) -> Any:
     )
 
 
-def resolve_days(days: Any, forecasts: Iterable[Forecast]) -> int | None:
-    """Return the days in a total, on which the caller and the forecasts must agree, if any says."""
+def resolve_days(days: Any, forecasts: Sequence[Forecast]) -> int | None:
+    """Return the days in a total, or None if neither the caller nor a forecast states them."""
     stated = {each.days: each.title for each in forecasts if each.days is not None}
     said = "; ".join(f"{title} is for days={n}" for n, title in stated.items())
     if len(stated) > 1:
-        raise ValueError(f"{said}. Forecasts of different periods must be scored apart.")
-    if days is None:
-        return next(iter(stated), None)
-    if stated and check_days(days) not in stated:
+        raise ValueError(f"{said}. Score forecasts of different periods in separate calls.")
+    if days is not None:
+        if stated and check_days(days) not in stated:
+            raise ValueError(
+                f'{said}, as its attrs["days"] says, but days={days} was passed. Leave days out. '
+                'If you rescaled the forecasts to another period, correct their attrs["days"].'
+            )
+        return check_days(days)
+    if stated:
+        return next(iter(stated))
+    return _inherit_days([each for each in forecasts if each.table_days])
+
+
+def _inherit_days(forecasts: list[Forecast]) -> int | None:
+    """Take the days of the table that some columns came from, with a warning if they are totals."""
+    periods = sorted({days for each in forecasts for days in each.table_days})
+    if periods in ([], [1]):
+        return None
+    title = forecasts[0].title
+    if len(periods) > 1:
         raise ValueError(
-            f'{said}, as its attrs["days"] says, but days={days} was passed. Leave days out; '
-            "if you rescaled the forecasts to another period, correct their attrs."
+            f"{title} comes from a table whose models forecast different periods "
+            f"({listing(periods)} days), and it no longer says which model it is. Pass the length "
+            "of its period as days=."
         )
-    return check_days(days)
+    warn(
+        f"{title} comes from a table of totals over {periods[0]} days, but it was added or renamed "
+        f"later, so its own period is unknown. It is scored as such a total. Pass days=1 if it is "
+        f"a daily forecast, or days={periods[0]} to confirm the period.",
+        DataWarning,
+    )
+    return periods[0]
 
 
-def _days(values: Any, name: Any = None) -> int | None:
+def read_horizon(values: Any) -> int:
+    """Return how many days ahead some forecasts or losses say that they were made."""
+    return check_horizon(getattr(values, "attrs", {}).get("horizon", 1))
+
+
+def _with_attrs(forecast: Forecast, values: Any, name: Any) -> Forecast:
+    """Add what the attrs of a Series or a table say about the column `name`, if it has one."""
     days = getattr(values, "attrs", {}).get("days")
+    forecast = Forecast(forecast.table, forecast.title, horizon=read_horizon(values))
     if isinstance(days, Mapping):
-        # The models of one walk forward differed.
-        days = days.get(getattr(values, "name", None) if name is None else name)
-    return None if days is None else check_days(days)
+        # The models of one walk forward differed. A column's name may be (model, quantile).
+        model = name[0] if isinstance(name, tuple) and name not in days else name
+        if model not in days:
+            return replace(forecast, table_days=tuple(map(check_days, days.values())))
+        days = days[model]
+    elif isinstance(days, TableDays) and name is not None and name not in days.labels:
+        return replace(forecast, table_days=(int(days),))
+    return forecast if days is None else replace(forecast, days=check_days(days))

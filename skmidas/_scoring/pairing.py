@@ -15,9 +15,10 @@ from skmidas._data.schema import Schema
 from skmidas._data.table import check_no_holes
 from skmidas._data.totals import period_totals
 from skmidas._scoring.forecasts import Forecast, read_forecast, resolve_days
-from skmidas._utils.findings import about, user_call
+from skmidas._utils.findings import about, user_call, warn
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import MAX_HORIZON
+from skmidas.exceptions import DataWarning
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,18 @@ class Pairs:
     starts: IntArray  # the row of y on which each period starts
     stated_days: int | None  # None if neither the caller nor a forecast said
     n_left_out: int  # rows on which a forecast or the outcome is missing
-    n_unfinished: int  # those of them whose period has begun and not ended
+    unfinished: IntArray  # the ordinal of each of those whose period has begun and not ended
+    horizon: int = 1  # the most days ahead that a forecast says it was made
+
+    @property
+    def n_unfinished(self) -> int:
+        """The number of rows whose period has begun and not ended."""
+        return len(self.unfinished)
+
+    @property
+    def span(self) -> int:
+        """The number of days over which a forecast's error builds up."""
+        return self.days + self.horizon - 1
 
     @property
     def days(self) -> int:
@@ -85,8 +97,27 @@ def pair(
     # All of y decides, since the days compared may have no negative return.
     squares = variances and is_signed(y)
     if any(table.is_panel for table in (y, *(each.table for each in forecasts))):
-        return _pair_panel(forecasts, y, stated, squares)
-    return _pair_series(forecasts, y, stated, squares)
+        pairs = _pair_panel(forecasts, y, stated, squares)
+    else:
+        pairs = _pair_series(forecasts, y, stated, squares)
+    if days is None and pairs.days > 1:
+        _check_added_columns(forecasts, pairs)
+    return replace(pairs, horizon=max(each.horizon for each in forecasts))
+
+
+def _check_added_columns(forecasts: Sequence[Forecast], pairs: Pairs) -> None:
+    """Warn of a column that was added to a table of totals, and is too small to be one."""
+    sizes = np.abs(pairs.forecasts.values).mean(axis=0)
+    known = [size for each, size in zip(forecasts, sizes, strict=True) if each.days]
+    for each, size in zip(forecasts, sizes, strict=True):
+        # A daily quantile is smaller by the root of the days, and a variance by more than that.
+        if known and each.table_days and size < min(known) / pairs.days**0.25:
+            warn(
+                f"{each.title} was added to a table of totals over {pairs.days} days, and is "
+                "scored as such a total, but it is much smaller than the others. If it is a daily "
+                f"forecast, score it separately with days=1. Otherwise pass days={pairs.days}.",
+                DataWarning,
+            )
 
 
 @user_call()
@@ -100,7 +131,7 @@ def _pair_panel(
             "Some of the forecasts and y are panels and some are not. Index all by asset and date."
         )
     own = [{each.asset: table.series(each) for each in table.assets} for table in tables]
-    parts, rows, n_unfinished = [], [], 0
+    parts, rows, unfinished = [], [], []
     for segment in panel.segments:
         if not all(segment.asset in each for each in own):
             continue
@@ -112,13 +143,14 @@ def _pair_panel(
             with about(segment.asset):
                 parts.append(_pair_series(theirs, series, stated, squares))
         except _NothingToScore as error:
-            n_unfinished += error.n_unfinished
+            unfinished.append(error.unfinished)
             continue
         rows.append(segment.rows[parts[-1].starts])
     if not parts:
         raise ValueError(
             f"The forecasts and y have no asset with a day in common, or no period of days="
-            f"{stated or 1} has ended ({_spans(forecasts, y)})."
+            f"{stated or 1} has ended ({_spans(forecasts, y)}). Pass a y that covers the same "
+            "assets and dates as the forecasts."
         )
     values = np.vstack([part.forecasts.values for part in parts])
     table = replace(
@@ -127,20 +159,21 @@ def _pair_panel(
     # So far apart that no period of one series overlaps one of the next.
     starts = [part.starts + i * (len(panel) + MAX_HORIZON) for i, part in enumerate(parts)]
     outcomes = np.concatenate([part.outcomes for part in parts])
-    n_unfinished += sum(part.n_unfinished for part in parts)
+    unfinished += [part.unfinished for part in parts]
     offered = sum(
         len(reduce(np.union1d, [each[asset].ordinals for each in own if asset in each]))
         for asset in {asset for each in own for asset in each}
     )
+    n_left_out = offered - len(table)
     return Pairs(
-        table, outcomes, np.concatenate(starts), stated, offered - len(table), n_unfinished
+        table, outcomes, np.concatenate(starts), stated, n_left_out, np.concatenate(unfinished)
     )
 
 
 class _NothingToScore(ValueError):
     """A series has no row with a forecast and an outcome, which in a panel is no fault."""
 
-    n_unfinished = 0
+    unfinished: IntArray = np.empty(0, dtype=np.int64)
 
 
 def _pair_series(
@@ -152,7 +185,8 @@ def _pair_series(
     common, offered = reduce(np.intersect1d, known), reduce(np.union1d, known[:-1])
     if not len(common):
         raise _NothingToScore(
-            f"The forecasts and y have no day in common ({_spans(forecasts, y)})."
+            f"The forecasts and y have no day in common ({_spans(forecasts, y)}). Pass a y that "
+            "covers the dates of the forecasts."
         )
 
     starts = np.searchsorted(y.ordinals, common)
@@ -168,15 +202,13 @@ def _pair_series(
             f"No period of days={days} has ended: y has only {len(needed)} rows from the first "
             f"forecast on ({needed.span()}). Pass a y that reaches further."
         )
-        error.n_unfinished = len(common)
+        error.unfinished = common
         raise error
     columns = [each.take(np.searchsorted(each.ordinals, common[ended])) for each in tables]
     values = np.hstack([each.values for each in columns])
     table = replace(columns[0], values=values, columns=Schema(each.title for each in forecasts))
-    n_unfinished = len(common) - len(table)
-    return Pairs(
-        table, totals[ended], starts[ended], stated, len(offered) - len(table), n_unfinished
-    )
+    n_left_out = len(offered) - len(table)
+    return Pairs(table, totals[ended], starts[ended], stated, n_left_out, common[~ended])
 
 
 def pair_risk(
@@ -194,7 +226,7 @@ def pair_risk(
         forecasts = [replace(f, table=replace(f.table, indexed=f.table.dated)) for f in forecasts]
     pairs = pair(forecasts, target, days)
     if not pairs.is_panel:
-        # On a panel NaN is a newcomer's, wherever it stands.
+        # In a panel, a new asset's forecasts may be NaN on any date.
         *tables, target = _label_alike(forecasts, target)
         scored = target.ordinals[pairs.starts[0] :][~np.isnan(target.values[pairs.starts[0] :, 0])]
         for title, table in zip(given, tables, strict=True):
@@ -221,13 +253,14 @@ def _label_alike(forecasts: Sequence[Forecast], y: Dataset) -> list[Dataset]:
     guide = labelled[0] if labelled else y
     if any(each.dated != guide.dated for each in labelled):
         raise ValueError(
-            f"Some of the forecasts and y have dates and some do not ({_spans(forecasts, y)})."
+            f"Some of the forecasts and y have dates and some do not ({_spans(forecasts, y)}). "
+            "Give all of them their dates."
         )
     if any(len(each) != len(guide) for each in series if not each.indexed):
         lengths = ", ".join(f"{each.title} has {len(each.table)}" for each in forecasts)
         raise ValueError(
             f"The forecasts and y have different lengths: y has {len(y)} rows ({y.span()}), "
-            f"{lengths}. Give each an index, or take all from the same rows."
+            f"{lengths}. Give each of them its dates, or take them all from the same rows."
         )
     series = [each if each.indexed else replace(guide, values=each.values) for each in series]
     covered = reduce(np.union1d, [each.ordinals for each in series[:-1]])

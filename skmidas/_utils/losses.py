@@ -45,6 +45,13 @@ def find_hits(returns: FloatArray, path: FloatArray, quantile: float) -> BoolArr
     return outward(quantile) * (returns - path) > 1e-9 * np.abs(returns).mean()
 
 
+def describe_hits(quantile: float) -> str:
+    """Say in a sentence which tail a backtest counts."""
+    if outward(quantile) < 0:
+        return "Lower tail (losses): a hit is a return below the VaR."
+    return "Upper tail (gains): a hit is a return above the VaR."
+
+
 def mean_loss(
     losses: Callable[[FloatArray, FloatArray], FloatArray],
     outcomes: FloatArray,
@@ -56,7 +63,9 @@ def mean_loss(
         outcomes = outcomes[:, None]
     usable = ~np.isnan(outcomes + forecasts).reshape(len(outcomes), -1).any(axis=1)
     if not usable.any():
-        raise ValueError("Every row to score is warm-up. Lower K, or score later rows.")
+        raise ValueError(
+            "No row can be scored, because all are warm-up rows. Lower K, or score later rows."
+        )
     each = losses(outcomes[usable], forecasts[usable])
     if sample_weight is not None:
         each = np.average(each, 0, np.asarray(sample_weight)[usable])
@@ -68,6 +77,9 @@ def r_squared(
 ) -> float:
     """Return R² over the rows that have both an outcome and a forecast."""
     if not (rows := ~np.isnan(outcomes + forecasts)).any():
-        raise ValueError("No row can be scored: all are warm-up, or have no y.")
+        raise ValueError(
+            "No row can be scored, because all are warm-up rows or have no y. Lower K, or score "
+            "later rows."
+        )
     weights = None if sample_weight is None else np.asarray(sample_weight)[rows]
     return float(r2_score(outcomes[rows], forecasts[rows], sample_weight=weights))

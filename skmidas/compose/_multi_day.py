@@ -136,7 +136,8 @@ class MultiDayRegressor(BaseWrapper):
                 "the warm-up. Pass more rows, or lower days."
             )
         values = totals if self.output_name_ == "quantile" else typical_values(model, data, totals)
-        self._set_level(data, values, usable & ~np.isnan(totals))
+        self.in_fit_ = usable & ~np.isnan(totals)
+        self._set_level(data, values, self.in_fit_)
 
     def _check_estimator(self) -> None:
         check_regressor("estimator", self.estimator)

@@ -1,12 +1,16 @@
 """What there is to say about a fitted model: its sample, its estimates and its fit."""
 
+import re
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
@@ -15,9 +19,10 @@ from skmidas._core.branch import Branch
 from skmidas._data.history import read_history
 from skmidas._data.reading import rows_of
 from skmidas._utils.findings import listing, user_call
+from skmidas._utils.typing import BoolArray
 from skmidas.base import BaseForecaster
 from skmidas.compose import PerAsset
-from skmidas.inspection._summary_table import Summary
+from skmidas.inspection._summary_table import SideBySide, Summary
 
 _THETA_NOTE = (
     "When theta is 0 the lag weights are not identified, so its p-value here is too small."
@@ -25,18 +30,21 @@ _THETA_NOTE = (
 
 
 @user_call()
-def summary(model: BaseEstimator) -> Summary:
+def summary(model: BaseEstimator | Mapping[Any, BaseEstimator]) -> Summary:
     """Describe a fitted model: its sample, its estimates and how well it fits.
 
     Parameters
     ----------
-    model : fitted estimator, Pipeline or search
-        It may end in any library's regressor, of which there is less to say.
+    model : fitted estimator, Pipeline or search, or a dict of these by name
+        A dict sets the models side by side, with standard errors in brackets and significance
+        stars. For a regressor from another library, the summary shows its coefficients or
+        feature importances.
 
     Returns
     -------
     Summary
-        It prints as text, and shows as HTML in a notebook. Its ``table`` is a DataFrame.
+        It prints as text, and shows as HTML in a notebook. Its ``table`` has the numbers.
+        ``to_frame()`` and ``to_latex()`` format them for a paper.
 
     Examples
     --------
@@ -49,7 +57,13 @@ def summary(model: BaseEstimator) -> Summary:
     GJR-GARCH; normal errors, zero mean
     1999-01-05 to 2018-12-31, 5,030 rows
     ...
+    >>> symmetric = make_pipeline(MidasFeatures(K=0), GarchMidasRegressor(asymmetric=False))
+    >>> fits = {"GARCH": symmetric.fit(returns, returns), "GJR": model}
+    >>> summary(fits).to_frame().columns.tolist()
+    ['GARCH', 'GJR']
     """
+    if isinstance(model, Mapping):
+        return _side_by_side(model)
     forecaster = adapt(model)
     branch = forecaster.branches[0]
     if forecaster.is_average:
@@ -58,16 +72,33 @@ def summary(model: BaseEstimator) -> Summary:
             for number, each in enumerate(forecaster.branches, 1)
         }
         table = pd.Series(weights).to_frame("weight")
-        return Summary(_title(model), _rows_seen(branch), table, {}, [])
+        sample, n_obs = _rows_seen(branch)
+        return Summary(_title(model), sample, table, {}, [], n_obs)
     check_is_fitted(branch.last)
     if not branch.is_own:
-        return Summary(branch.describe(), _rows_seen(branch), _coefficients(branch), {}, [])
+        sample, n_obs = _rows_seen(branch)
+        return Summary(branch.describe(), sample, _coefficients(branch), {}, [], n_obs)
     if isinstance(branch.last, PerAsset):
         return _across_assets(branch.last)
     if branch.members:
         return _combine(branch)
     table, notes = _table_and_notes(branch)
-    return Summary(branch.describe(), _sample(branch.last), table, branch.last.statistics(), notes)
+    last = branch.last
+    return Summary(branch.describe(), _sample(last), table, last.statistics(), notes, last.n_obs_)
+
+
+def _side_by_side(models: Mapping[Any, BaseEstimator]) -> Summary:
+    if not models:
+        raise ValueError("The dict of models is empty. Pass at least one fitted model.")
+    fits = {}
+    for name, model in models.items():
+        if not hasattr(model, "fit"):
+            raise TypeError(f"{name!r} must be a fitted model; got a {type(model).__name__}.")
+        try:
+            fits[name] = summary(model)
+        except NotFittedError as error:
+            raise NotFittedError(f"The model {name!r} is not fitted. Call its fit.") from error
+    return SideBySide.of(fits)
 
 
 def _sample(model: BaseForecaster) -> str:
@@ -107,13 +138,16 @@ def _across_assets(wrapper: PerAsset) -> Summary:
     models = wrapper.members()
     titles = Counter(map(_title, models.values()))
     title = f"{wrapper.describe()}: {titles.most_common(1)[0][0]}"
-    notes = ["summary(estimators_[asset]) describes one asset's model."]
+    notes = ["To see one asset's model, call summary on estimators_[asset]."]
     if not wrapper.params_.empty:
-        notes[0] = f"The table sums up params_, which has a row for each asset; {notes[0]}"
+        notes[0] = f"params_ has each asset's estimates. {notes[0]}"
     if len(titles) > 1:
-        notes.append(f"That model is the commonest of {len(titles)} that differ by asset.")
+        notes.append(f"The assets have {len(titles)} kinds of model. The title is the commonest.")
     if lacking := [asset for asset in panel.latest if asset not in models]:
-        notes.append(f"No model, for too few rows or a failed fit: {listing(lacking)}.")
+        notes.append(
+            f"These assets have no model, because they have too few rows or their fit failed: "
+            f"{listing(lacking)}."
+        )
     stuck = [
         asset
         for asset, model in models.items()
@@ -122,8 +156,9 @@ def _across_assets(wrapper: PerAsset) -> Summary:
     if stuck:
         notes.append(f"The fit did not converge for {listing(stuck)}: raise max_iter.")
     statistics = {"Assets with a model": len(models), "Assets without": len(lacking)}
-    sample = f"{panel.span()}, {int(wrapper.in_fit_.sum()):,} rows"
-    return Summary(title, sample, _spread(wrapper.params_), statistics, notes)
+    n_obs = int(wrapper.in_fit_.sum())
+    sample = f"{panel.span()}, {n_obs:,} rows"
+    return Summary(title, sample, _spread(wrapper.params_), statistics, notes, n_obs)
 
 
 def _title(model: BaseEstimator) -> str:
@@ -167,13 +202,26 @@ def _combine(branch: Branch) -> Summary:
     title = "; ".join(dict.fromkeys(part.title for part in parts.values()))
     if not isinstance(branch.last, BaseForecaster) and branch.describe() not in title:
         title = f"{branch.describe()}: {title}"
-    return Summary(title, first.sample, table, statistics, notes)
+    sample, n_obs = first.sample, first.n_obs
+    if not all(adapt(member).all_own for member in branch.members.values()):
+        # Another library's regressor does not record its rows, so the wrapper does.
+        sample, n_obs = _rows_seen(branch, vars(branch.last).get("in_fit_"))
+    return Summary(title, sample, table, statistics, notes, n_obs)
 
 
-def _rows_seen(branch: Branch) -> str:
-    """Name the training rows, if a step remembers them."""
+def _rows_seen(branch: Branch, in_fit: BoolArray | None = None) -> tuple[str, int | None]:
+    """Name and count the training rows, or those that `in_fit` marks, as far as they are known."""
     step = next((each for each in (*branch.steps, branch.last) if hasattr(each, "history_")), None)
-    return "" if step is None else f"{read_history(step).span()}, {len(step.history_):,} rows"
+    rows = None if step is None else read_history(step)
+    if in_fit is None:
+        return ("", None) if rows is None else (f"{rows.span()}, {len(rows):,} rows", len(rows))
+    n_obs = int(in_fit.sum())
+    sample = f"{n_obs:,} rows"
+    if rows is not None and len(rows) == len(in_fit):
+        sample = f"{rows.take(np.flatnonzero(in_fit)).span()}, {sample}"
+    if n_obs < len(in_fit):
+        sample += f" (after leaving out {len(in_fit) - n_obs:,})"
+    return sample, n_obs
 
 
 def _coefficients(branch: Branch) -> pd.DataFrame:
@@ -219,12 +267,22 @@ def _notes(branch: Branch, table: pd.DataFrame) -> list[str]:
     if not getattr(estimator, "converged_", True):
         notes.append("The fit did not converge: raise max_iter.")
     if bound := getattr(estimator, "on_bound_", []):
-        notes.append(f"On a bound, and held there for the standard errors: {', '.join(bound)}.")
-    if any(str(name).startswith("theta") for name in table.index[table["note"] != "fixed"]):
+        notes.append(
+            f"These estimates are on a bound, and the standard errors treat them as fixed: "
+            f"{', '.join(bound)}."
+        )
+    if _has_unidentified_weights(table.index[table["note"] != "fixed"]):
         advice = ""
         if branch.can("null_model"):
             advice = " Test it with bootstrap_lr_test."
         elif branch.target.kind != "forecast":
-            advice = " bootstrap_lr_test tests a variable soundly, in a GARCH-MIDAS of the returns."
+            advice = " To test a variable, use bootstrap_lr_test on a GARCH-MIDAS of the returns."
         notes.append(_THETA_NOTE + advice)
     return notes
+
+
+def _has_unidentified_weights(estimated: pd.Index) -> bool:
+    """Return True if a variable's theta and the shape of its lag weights are both estimated."""
+    names = set(map(str, estimated))
+    shapes = (name for name in names if re.match(r"w\d", name))
+    return any(re.sub(r"^w\d+", "theta", name) in names for name in shapes)

@@ -1,6 +1,7 @@
 """A league table of forecasts, with tests of whether the differences are real."""
 
 import html
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,9 +13,10 @@ from skmidas._data.dataset import Dataset
 from skmidas._data.reading import read_column
 from skmidas._data.table import Table
 from skmidas._scoring.forecasts import Forecast, read_forecasts
-from skmidas._scoring.pairing import Pairs, is_signed, pair
+from skmidas._scoring.pairing import Pairs, pair
+from skmidas._utils import latex
 from skmidas._utils.findings import listing, muted, user_call, warn
-from skmidas._utils.losses import ROUNDING
+from skmidas._utils.losses import ROUNDING, describe_hits
 from skmidas._utils.parallel import draw_seed
 from skmidas._utils.typing import FloatArray, RandomState
 from skmidas._utils.validation import check_float, check_horizon, check_names
@@ -32,6 +34,27 @@ _BACKTESTS = ("hits", "expected_hits", "pvalue_uc", "pvalue_ind", "pvalue_cc", "
 _ES_BACKTESTS = ("z2", "pvalue_z2", "pvalue_residuals", "pvalue_calibration")
 _MCS_REPLICATES = 2_000
 _FEW_DAYS = 30
+_LATEX_HEADINGS = {
+    "loss": "Loss",
+    "ratio": "Ratio",
+    "difference": "Difference",
+    "dm_pvalue": "DM $p$",
+    "r2_oos": r"$R^2_{\mathrm{oos}}$",
+    "cw_pvalue": "CW $p$",
+    "mcs_pvalue": "MCS $p$",
+    "in_mcs": "In MCS",
+    "hits": "Hits",
+    "expected_hits": "Expected",
+    "pvalue_uc": "UC $p$",
+    "pvalue_ind": "IND $p$",
+    "pvalue_cc": "CC $p$",
+    "pvalue_dq": "DQ $p$",
+    "zone": "Zone",
+    "z2": "$Z_2$",
+    "pvalue_z2": "$Z_2$ $p$",
+    "pvalue_residuals": "Residuals $p$",
+    "pvalue_calibration": "Calibration $p$",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,15 +73,20 @@ class Comparison:
         The model that ``ratio`` (or ``difference``) and ``dm_pvalue`` refer to.
     size : float
         The size of the Model Confidence Set's tests.
-    n_obs, n_left_out : int
-        The days compared, and those left out because a forecast or y was missing.
+    n_obs : int
+        The number of days that were compared.
+    n_left_out : int
+        The number of rows that were left out because a forecast or its outcome was missing.
     days : int
-        The days in each total.
+        The number of days in each total.
     n_unfinished : int
-        Those of the days left out whose period has begun and not ended.
+        The number of days that were left out because their period has not ended.
     by_asset : DataFrame or None
-        Of a panel, the mean losses with a row for each asset and a column for each model. The
-        others then are of each date's mean over the assets, but those left out count rows.
+        For a panel, the mean losses, with a row for each asset and a column for each model.
+        `table` and `losses` then use each date's mean over the assets. `n_obs` and `n_unfinished`
+        count dates, while `n_left_out` counts the rows of single assets.
+    quantile : float or None
+        The level of the Value-at-Risk forecasts, if that is what was compared.
     """
 
     table: pd.DataFrame
@@ -71,6 +99,7 @@ class Comparison:
     days: int = 1
     n_unfinished: int = 0
     by_asset: pd.DataFrame | None = None
+    quantile: float | None = None
 
     def plot(self, ax: Any = None) -> CumulativeLossDisplay:
         """Draw each model's cumulative loss against the benchmark's.
@@ -86,6 +115,46 @@ class Comparison:
         """
         return CumulativeLossDisplay.from_comparison(self, ax=ax)
 
+    def to_latex(self, columns: Sequence[str] | None = None) -> str:
+        r"""Return the table as a LaTeX ``tabular``, which needs ``\usepackage{booktabs}``.
+
+        The models' names are escaped, so they print as they are written.
+
+        Parameters
+        ----------
+        columns : list of str, optional
+            The columns of `table` to show. By default all are shown, which for Value-at-Risk
+            forecasts is wider than most pages.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from skmidas.datasets import load_sp500
+        >>> y = load_sp500().daily["return"]
+        >>> forecasts = {f"mean_{n}": (y**2).rolling(n).mean().shift() for n in (250, 50)}
+        >>> print(compare(forecasts, y, random_state=0).to_latex(["ratio", "in_mcs"]))
+        \begin{tabular}{lrr}
+        \toprule
+         & Ratio & In MCS \\
+        \midrule
+        mean\_50 & $0.8...$ & yes \\
+        mean\_250 & $1.000$ & no \\
+        ...
+        """
+        names = list(self.table) if columns is None else np.ravel(columns).tolist()
+        check_names("columns", names, list(self.table))
+        formats = self._formats()["formatters"] | {"in_mcs": {True: "yes", False: "no"}.get}
+        rows = [[latex.text(model)] for model in self.table.index]
+        for name in names:
+            write = formats.get(name, str)
+            for row, value in zip(rows, self.table[name], strict=True):
+                row.append("" if pd.isna(value) else latex.number(write(value)))
+        header = ["", *(_LATEX_HEADINGS.get(name, latex.text(name)) for name in names)]
+        return latex.tabular([[header], rows], self._heading(), align="r")
+
     def _heading(self) -> list[str]:
         ends = self.losses.index[[0, -1]]
         span = " to ".join(map(str, ends.date if isinstance(ends, pd.DatetimeIndex) else ends))
@@ -93,19 +162,25 @@ class Comparison:
             "more are not common to all": self.n_left_out - self.n_unfinished,
             "more have not ended": self.n_unfinished,
         }
+        if self.by_asset is not None:
+            reasons = {
+                "more have not ended": self.n_unfinished,
+                "rows of single assets are left out in all": self.n_left_out,
+            }
         left_out = "; ".join(f"{n:,} {reason}" for reason, n in reasons.items() if n)
         unit = "rows" if self.loss == TITLES["squared_error"] else "days"
         unit = unit if self.days == 1 else f"totals of {self.days} days"
         if self.by_asset is not None:
             unit += f" of {len(self.by_asset):,} assets"
-        return [
+        lines = [
             f"Mean {self.loss} on {self.n_obs:,} {unit}, {span}{left_out and f' ({left_out})'}",
             f"Benchmark: {self.benchmark}. Model Confidence Set at {100 * (1 - self.size):g}%.",
         ]
+        return lines if self.quantile is None else [*lines, describe_hits(self.quantile)]
 
     def _formats(self) -> dict[str, Any]:
         formats = {name: "{:.3f}".format for name in self.table if "pvalue" in name}
-        formats |= {"loss": "{:#.5g}".format, "ratio": "{:.3f}".format}
+        formats |= {"loss": "{:#.5g}".format, "ratio": "{:.3f}".format, "r2_oos": "{:.3f}".format}
         formats |= {"difference": "{:.4f}".format, "z2": "{:.3f}".format}
         return {"formatters": formats | {"expected_hits": "{:.1f}".format}, "na_rep": ""}
 
@@ -136,48 +211,61 @@ def compare(
     Parameters
     ----------
     forecasts : DataFrame, dict or Series
-        Each model's variances, or its quantiles, indexed by the day that they are for, as
-        `walk_forward_predict` gives them. Of a panel, each date's losses are averaged over the
-        assets before they are tested.
+        Each model's forecasts, indexed by the day that they are for, as `walk_forward_predict`
+        returns them. For a panel, each date's losses are averaged over the assets before the tests.
     y : Series or array-like
-        What happened on each day. For variances, a `y` with negative values is the returns, and
-        is squared; one with none is a variance proxy. A Series may cover more days.
+        What happened on each day. A Series may cover more days than the forecasts. For variance
+        forecasts, pass the returns or a realized measure. If `y` has negative values, it is taken
+        to be the returns, and is squared.
     loss : str or callable, optional
-        For variances ``"qlike"`` (the default), ``"volatility_mse"`` or ``"mse"``; with `quantile`,
-        ``"pinball"``; with `es`, ``"fz0"``; for any other target, such as GDP growth,
-        ``"squared_error"``, which takes `y` as it is. A function ``loss(y, forecast)`` gets two
-        arrays, `y` summed over `days` but not squared, and returns each day's loss.
+        For variances, one of ``"qlike"`` (the default), ``"volatility_mse"``, ``"mse"``, ``"mae"``
+        and ``"hmse"``. With `quantile` the default is ``"pinball"``, and with `es` it is
+        ``"fz0"``. For any other target, such as GDP growth or a log variance, use
+        ``"squared_error"``, which never squares `y`. You can also pass a function
+        ``loss(y, forecast)`` that takes two arrays and returns each day's loss. Its `y` is summed
+        over `days`, but not squared.
     quantile : float, optional
-        The level of Value-at-Risk forecasts. It adds the backtests to the table, and picks that
-        level from columns labelled by quantile or by (model, quantile).
+        The level of Value-at-Risk forecasts. It adds the backtests to the table. If the columns
+        are labelled by quantile, or by (model, quantile), this level is selected.
     es : DataFrame, dict or Series, optional
         The same models' expected shortfalls. It adds the tests of `backtest_es`.
     days : int, optional
-        Row t is for the total of days t to ``t + days - 1``; by default the forecasts'
-        ``attrs["days"]``, or 1. The tests allow for the overlap, and the backtests use every
-        `days`-th row.
+        The number of days that each forecast covers. Row t is for the total of days t to
+        ``t + days - 1``. The default is the forecasts' ``attrs["days"]``, or 1. The tests allow
+        for the overlap, and the backtests use every `days`-th row.
     horizon : int, default=1
-        How many days ahead the forecasts were made, so that the tests allow for their overlap.
-        The backtests use every `horizon`-th day, from the first.
+        How many days ahead the forecasts were made. Those from `walk_forward_predict` carry this
+        in ``attrs["horizon"]``, and the larger value is used. The tests allow for the overlap,
+        and the backtests use every `horizon`-th day.
     benchmark : label, optional
-        The model to measure the others against; by default the first.
+        The model to measure the others against. The default is the first.
     size : float, default=0.25
-        The Model Confidence Set holds the best model with probability ``1 - size``.
+        The Model Confidence Set contains the best model with probability ``1 - size``.
     random_state : int, Generator or RandomState, optional
-        Seeds the bootstrap of the Model Confidence Set.
+        The seed for the Model Confidence Set and the tests of the expected shortfall.
 
     Returns
     -------
     Comparison
-        Its ``table`` has, with the best model first, ``loss``; ``ratio`` to the benchmark's
-        loss (for QLIKE ``exp`` of the difference, which does not depend on units; for FZ0,
-        ``difference`` stands in its place);
-        ``dm_pvalue``, of `diebold_mariano` against the benchmark; ``mcs_pvalue`` and
-        ``in_mcs``. Its ``plot()`` shows when the differences arose.
-        Of a panel, ``by_asset`` has each asset's mean loss.
+        Its ``table`` has a row for each model, the best first, and these columns:
+
+        - ``loss``, the mean loss.
+        - ``ratio``, the loss divided by the benchmark's. For QLIKE it is the exponential of the
+          difference, which does not depend on the units. FZ0 has ``difference`` instead.
+        - ``dm_pvalue``, from `diebold_mariano` against the benchmark.
+        - For ``"mse"`` and ``"squared_error"``, the out-of-sample R² ``r2_oos``, and
+          ``cw_pvalue``. The latter is Clark and West's one-sided test, for a model that contains
+          the benchmark as a special case.
+        - ``mcs_pvalue`` and ``in_mcs``, for the Model Confidence Set.
+
+        ``plot()`` shows when the differences arose, and ``to_latex()`` writes the table for a
+        paper. For a panel, ``by_asset`` has each asset's mean loss.
 
     References
     ----------
+    Clark, T. E. and West, K. D. (2007). Approximately normal tests for equal predictive accuracy in
+    nested models. *Journal of Econometrics* 138, 291-311.
+
     Diebold, F. X. and Mariano, R. S. (1995). Comparing predictive accuracy. *Journal of Business &
     Economic Statistics* 13, 253-263.
 
@@ -209,14 +297,14 @@ def compare(
         target = replace(guide, values=target.values)
     given = [*series.values(), *_read_shortfalls(es, quantile, names)]
     pairs = pair(given, target, days, variances=not callable(loss) and loss in VARIANCE_LOSSES)
-    span = _span(horizon, pairs.days)
+    span = max(_span(horizon, pairs.days), pairs.span)
     overlap = pairs.overlap(span)
     labels = pd.Index(names, tupleize_cols=False)
-    daily = daily_losses(pairs, len(names), loss, quantile, is_signed(target))
+    daily = daily_losses(pairs, len(names), loss, quantile, target)
     by_date, by_asset = _average(
         pd.DataFrame(daily, pairs.forecasts.index, labels), pairs.forecasts
     )
-    cause = f"days={span}" if pairs.days > 1 else f"horizon={span}"
+    cause = f"days={pairs.days}" if pairs.days > 1 else f"horizon={span}"
     _check_enough(len(by_date), pairs.forecasts, overlap, cause)
 
     losses = by_date.to_numpy()
@@ -231,9 +319,13 @@ def compare(
         np.nan if i == base else diebold_mariano(each, losses[:, base], horizon=overlap).pvalue
         for i, each in enumerate(losses.T)
     ]
+    if loss in ("mse", "squared_error"):
+        columns["r2_oos"] = 1 - columns["ratio"]
+        columns["cw_pvalue"] = _clark_west(losses, pairs.forecasts, base, overlap)
     columns |= {"mcs_pvalue": mcs_pvalues, "in_mcs": mcs_pvalues >= size}
     if quantile is not None:
         columns |= _backtests(pairs, target, len(names), quantile, span, seed)
+    by_date.attrs["horizon"] = overlap
     return Comparison(
         table=pd.DataFrame(columns, labels).sort_values("loss", kind="stable"),
         losses=by_date,
@@ -243,8 +335,9 @@ def compare(
         n_obs=len(losses),
         n_left_out=pairs.n_left_out,
         days=pairs.days,
-        n_unfinished=pairs.n_unfinished,
+        n_unfinished=len(np.setdiff1d(pairs.unfinished, pairs.forecasts.ordinals)),
         by_asset=by_asset,
+        quantile=quantile,
     )
 
 
@@ -255,6 +348,19 @@ def _average(losses: pd.DataFrame, rows: Dataset) -> tuple[pd.DataFrame, pd.Data
     dates = to_dates(rows.ordinals).rename(rows.dates.name)
     by_asset = losses.groupby(level=rows.panel.level, observed=True, sort=False).mean()
     return losses.groupby(dates).mean(), by_asset
+
+
+def _clark_west(losses: FloatArray, forecasts: Dataset, base: int, horizon: int) -> list[float]:
+    """Return each model's one-sided p-value against the benchmark, which it is taken to nest."""
+    # Under the null, a larger model's squared error exceeds the benchmark's by this much.
+    noise = (forecasts.values - forecasts.values[:, [base]]) ** 2
+    adjusted = losses - _average(pd.DataFrame(noise, forecasts.index), forecasts)[0].to_numpy()
+    pvalues = []
+    for each in adjusted.T:
+        statistic, two_sided = diebold_mariano(losses[:, base], each, horizon=horizon)
+        pvalues.append(two_sided / 2 if statistic > 0 else 1 - two_sided / 2)
+    pvalues[base] = np.nan
+    return pvalues
 
 
 def _read_shortfalls(es: Any, quantile: float | None, names: list[Any]) -> list[Forecast]:
@@ -285,9 +391,10 @@ def _span(horizon: int, days: int) -> int:
 def _check_enough(n: int, common: Table, overlap: int, cause: str) -> None:
     shared = f"The forecasts and y have only {n} days in common ({common.span()})"
     if n <= 2 * overlap:
-        raise ValueError(f"{shared}; {cause} needs more than {2 * overlap}.")
+        raise ValueError(f"{shared}, but {cause} needs more than {2 * overlap}. Pass more days.")
     if n < max(_FEW_DAYS, 10 * overlap):
-        warn(f"{shared}: at {cause} the tests are unreliable.", SmallSampleWarning)
+        message = f"{shared}. With {cause}, that is too few for reliable tests. Pass more days."
+        warn(message, SmallSampleWarning)
 
 
 def _ratios(means: FloatArray, base: float, in_logs: bool) -> FloatArray:

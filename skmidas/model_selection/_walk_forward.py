@@ -15,6 +15,7 @@ from skmidas._data.dataset import Dataset
 from skmidas._data.frames import own_index, to_pandas
 from skmidas._data.reading import read_rows, read_target
 from skmidas._data.table import Table
+from skmidas._scoring.table_days import TableDays
 from skmidas._utils.arrays import rising
 from skmidas._utils.findings import (
     Finding,
@@ -321,5 +322,7 @@ def _label(outcomes: dict[Any, _Outcome], index: pd.Index, name: str | None) -> 
         result = pd.DataFrame({model: each.forecasts for model, each in outcomes.items()}, index)
     days = {model: each.target.days for model, each in outcomes.items()}
     first, *others = set(days.values())
+    if isinstance(result, pd.DataFrame):
+        first = TableDays.of(first, result.columns)
     result.attrs["days"] = days if others else first
     return result

@@ -8,10 +8,12 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from skmidas._scoring.pairing import Pairs, pair_risk
-from skmidas._utils.losses import find_hits, pinball_losses
-from skmidas._utils.typing import BoolArray, FloatArray
-from skmidas._utils.validation import check_float
+from skmidas._utils.losses import describe_hits, find_hits, pinball_losses
+from skmidas._utils.parallel import draw_seed
+from skmidas._utils.typing import BoolArray, FloatArray, RandomState
+from skmidas._utils.validation import check_float, check_option
 from skmidas.stats._across_assets import hit_pvalues, tabulate_assets
+from skmidas.stats._monte_carlo import exact_pvalues
 
 _DQ_LAGS = 4
 _ZONES = "green", "yellow", "red"
@@ -19,7 +21,7 @@ _ZONES = "green", "yellow", "red"
 
 @dataclass(frozen=True, repr=False)
 class BacktestResult:
-    """The outcome of `backtest_var`. A small p-value speaks against the forecast.
+    """The result of `backtest_var`. A small p-value is evidence against the forecast.
 
     Attributes
     ----------
@@ -28,7 +30,7 @@ class BacktestResult:
     n_obs : int
         The number of days tested.
     hits, expected_hits : int, float
-        The days on which the return lay beyond the forecast, and how many were due.
+        The number of days on which the return was beyond the forecast, and the number expected.
     loss : float
         The mean pinball loss.
     pvalue_uc : float
@@ -44,10 +46,18 @@ class BacktestResult:
     days : int
         The days in each period. If above 1, `n_obs` counts periods that do not overlap.
     n_unfinished : int
-        The forecasts left out because their period has not ended.
+        The number of forecasts that were left out because their period has not ended.
     by_asset : DataFrame or None
-        Of a panel, these for each asset. The others then count all assets, the p-values allow for
-        their being hit on the same days, and the zone is the median asset's.
+        For a panel, these results for each asset. The other attributes then cover all assets.
+        The p-values allow for assets being hit on the same days, and the zone is that of the
+        median asset.
+    exceptions : DataFrame
+        The days that were hit, with the columns ``return`` and ``var``. A total over several
+        days is listed under its first day.
+    exact : bool
+        Whether the p-values come from simulation.
+    horizon : int
+        How many days ahead the forecasts were made. Only every `horizon`-th day is tested.
     """
 
     quantile: float
@@ -63,6 +73,9 @@ class BacktestResult:
     days: int = 1
     n_unfinished: int = 0
     by_asset: pd.DataFrame | None = field(default=None, compare=False)
+    exceptions: pd.DataFrame = field(default_factory=pd.DataFrame, compare=False)
+    exact: bool = False
+    horizon: int = 1
 
     def __repr__(self) -> str:
         rows = {
@@ -74,33 +87,57 @@ class BacktestResult:
             "Dynamic quantile, p-value": f"{self.pvalue_dq:.3f}",
             "Basel zone": self.zone,
         }
-        return tabulate(self, "quantile", rows)
+        table = tabulate(self, "quantile", rows)
+        return f"{table}\nThe p-values are from a Monte Carlo test." if self.exact else table
 
 
-def backtest_var(y: Any, var: Any, quantile: float, *, days: int | None = None) -> BacktestResult:
-    """Test whether a Value-at-Risk forecast is hit as often as it should be, and at random.
+def backtest_var(
+    y: Any,
+    var: Any,
+    quantile: float,
+    *,
+    days: int | None = None,
+    exact: bool = False,
+    random_state: RandomState = None,
+) -> BacktestResult:
+    """Test whether a Value-at-Risk is exceeded as often as it should be, and at random times.
+
+    A day on which the return goes beyond the forecast is called a hit, or an exception.
 
     Parameters
     ----------
     y : array-like of shape (n_days,)
-        Each day's own return.
+        The daily returns, not shifted.
     var : array-like of shape (n_days,)
-        The forecast of each day's quantile, negative in the lower tail. Two Series are compared
-        on their common dates, anything else by position. Leading NaN is warm-up, and a last
-        return of NaN is tomorrow's. Of a column for each quantile, the right one is taken.
+        The forecast of each day's quantile, which is negative in the lower tail. If there is a
+        column for each quantile, the column for `quantile` is used.
     quantile : float
-        The quantile that `var` forecasts, such as 0.01. Above 0.5, a hit is a return above it.
+        The quantile that `var` forecasts. Pass 0.01 for what banks call the 99% VaR. Above 0.5,
+        the upper tail is tested, and a hit is a return above the forecast.
     days : int, optional
-        Row t of `var` is for the total return of days t to ``t + days - 1``; by default
-        ``var.attrs["days"]``, or 1. The tests use every `days`-th row, from the first.
+        The number of days that each forecast covers. Row t of `var` is for the total return of
+        days t to ``t + days - 1``. The default is ``var.attrs["days"]``, or 1. The tests use
+        every `days`-th row, starting with the first.
+    exact : bool, default=False
+        Whether to compute the p-values from 999 simulated sequences of independent hits. The
+        default chi-squared p-values are unreliable when few hits are expected. This option needs
+        a single series.
+    random_state : int, Generator or RandomState, optional
+        The seed for ``exact=True``.
 
     Returns
     -------
     BacktestResult
-        It prints as a table, and has ``n_obs``, ``hits``, ``expected_hits``, ``loss`` (the mean
-        pinball loss), ``pvalue_uc`` (Kupiec), ``pvalue_ind`` and ``pvalue_cc`` (Christoffersen),
-        ``pvalue_dq`` (dynamic quantile) and ``zone`` (Basel, over all the days passed).
-        Of a panel, ``by_asset`` has a row for each asset.
+        It prints as a table. Its attributes are ``n_obs``, ``hits``, ``expected_hits``, ``loss``
+        (the mean pinball loss), ``pvalue_uc`` (Kupiec), ``pvalue_ind`` and ``pvalue_cc``
+        (Christoffersen), ``pvalue_dq`` (dynamic quantile) and ``zone`` (the Basel zone over all
+        the days). ``exceptions`` lists the days that were hit. For a panel, ``by_asset`` has a
+        row for each asset.
+
+    Notes
+    -----
+    Two Series are matched by date, and anything else by position. Missing values are skipped at
+    the start of the data, and so is a missing last return.
 
     References
     ----------
@@ -112,6 +149,9 @@ def backtest_var(y: Any, var: Any, quantile: float, *, days: int | None = None) 
 
     Engle, R. F. and Manganelli, S. (2004). CAViaR: conditional autoregressive value at risk by
     regression quantiles. *Journal of Business & Economic Statistics* 22, 367-381.
+
+    Dufour, J.-M. (2006). Monte Carlo tests with nuisance parameters: a general approach to
+    finite-sample inference and nonstandard asymptotics. *Journal of Econometrics* 133, 443-477.
 
     Basel Committee on Banking Supervision (1996). Supervisory framework for the use of
     "backtesting" in conjunction with the internal models approach to market risk capital
@@ -125,19 +165,42 @@ def backtest_var(y: Any, var: Any, quantile: float, *, days: int | None = None) 
     >>> result = backtest_var(y, var, 0.01)
     >>> result.n_obs, result.hits, result.zone
     (4780, 81, 'red')
+    >>> result.exceptions.loc["2018-10"].round(2)
+                return   var
+    date
+    2018-10-10   -3.34 -2.41
+    2018-10-24   -3.14 -2.95
     """
     quantile = check_float("quantile", quantile, 0, 1)
+    check_option("exact", exact, (True, False))
     periods = separate_periods(pair_risk(y, quantile, days, independent=True, var=var))
+    if exact and periods.is_panel:
+        raise ValueError(
+            "exact=True simulates independent hits, but the assets of a panel are often hit on "
+            "the same days. Backtest one asset at a time, or leave exact out."
+        )
+    forecasts, tail = periods.forecasts.values[:, 0], min(quantile, 1 - quantile)
+    hits = find_hits(periods.outcomes, forecasts, quantile)
     found = _count(periods, quantile)
     if periods.is_panel:
-        hits = find_hits(periods.outcomes, periods.forecasts.values[:, 0], quantile)
-        found |= hit_pvalues(hits, periods, min(quantile, 1 - quantile), _DQ_LAGS)
+        found |= hit_pvalues(hits, periods, tail, _DQ_LAGS)
         table = tabulate_assets(periods, lambda own: _count(own, quantile) | _test(own, quantile))
         zones = sorted(table["zone"].dropna(), key=_ZONES.index)
         found |= {"zone": zones[len(zones) // 2] if zones else _ZONES[0], "by_asset": table}
     else:
         found |= _test(periods, quantile)
-    return BacktestResult(quantile, days=periods.days, n_unfinished=periods.n_unfinished, **found)
+    if exact:
+        found |= exact_pvalues(hits, forecasts, tail, _DQ_LAGS, draw_seed(random_state))
+    tested = pd.DataFrame({"return": periods.outcomes, "var": forecasts}, periods.forecasts.index)
+    return BacktestResult(
+        quantile,
+        days=periods.days,
+        n_unfinished=periods.n_unfinished,
+        exceptions=tested[hits],
+        exact=bool(exact),
+        horizon=periods.horizon,
+        **found,
+    )
 
 
 def _count(periods: Pairs, quantile: float) -> dict[str, Any]:
@@ -170,14 +233,13 @@ def _test(periods: Pairs, quantile: float) -> dict[str, Any]:
 
 def separate_periods(pairs: Pairs) -> Pairs:
     """Keep periods that do not overlap, since the tests take their hits to be independent."""
-    periods = pairs.apart(pairs.days)
-    if (
-        n := max(len(periods.outcomes[rows]) for _, rows in periods.forecasts.segments)
-    ) <= _DQ_LAGS:
-        unit = "days" if pairs.days == 1 else f"separate periods of {pairs.days} days"
+    periods = pairs.apart(pairs.span)
+    n = max(len(periods.outcomes[rows]) for _, rows in periods.forecasts.segments)
+    if n <= _DQ_LAGS:
+        unit = "days" if pairs.span == 1 else f"separate periods of {pairs.span} days"
         raise ValueError(
             f"A backtest needs at least {_DQ_LAGS + 1} {unit} with both y and var; there are "
-            f"{n}. Pass more."
+            f"{n}. Pass a longer sample."
         )
     return periods
 
@@ -185,12 +247,16 @@ def separate_periods(pairs: Pairs) -> Pairs:
 def tabulate(result: Any, subject: str, statistics: dict[str, str]) -> str:
     """Print a backtest: what was tested, on how many rows, and its statistics by label."""
     rows: dict[str, Any] = {} if result.by_asset is None else {"Assets": len(result.by_asset)}
-    rows["Days" if result.days == 1 else f"Separate periods of {result.days} days"] = result.n_obs
+    if result.days > 1:
+        rows[f"Separate periods of {result.days} days"] = result.n_obs
+    else:
+        rows["Days" if result.horizon == 1 else f"Days (one in {result.horizon})"] = result.n_obs
     if result.n_unfinished:
         rows["Forecasts yet to end"] = result.n_unfinished
     rows |= {"Hits": result.hits, **statistics}
     lines = [f"{label:<30}{value:>10}" for label, value in rows.items()]
-    return "\n".join([f"Backtest of the {100 * result.quantile:g}% {subject}", *lines])
+    title = f"Backtest of the {100 * result.quantile:g}% {subject}"
+    return "\n".join([title, describe_hits(result.quantile), *lines])
 
 
 def _dynamic_quantile(hits: BoolArray, forecasts: FloatArray, tail: float) -> float:

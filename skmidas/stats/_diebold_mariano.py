@@ -8,6 +8,7 @@ from scipy import signal, stats
 
 from skmidas._data.reading import read_column
 from skmidas._data.table import Table
+from skmidas._scoring.forecasts import read_horizon
 from skmidas._utils.losses import ROUNDING
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_horizon
@@ -28,22 +29,25 @@ def diebold_mariano(loss_a: Any, loss_b: Any, *, horizon: int = 1) -> DieboldMar
     loss_a, loss_b : array-like of shape (n_days,)
         The two forecasts' losses on the same days, oldest first.
     horizon : int, default=1
-        How many days ahead the forecasts were made.
+        How many days ahead the forecasts were made, or the number of days in their totals. The
+        ``losses`` from `compare` carry this in ``attrs["horizon"]``, and the larger value is used.
 
     Returns
     -------
     DieboldMarianoResult
-        ``statistic``, negative if `loss_a` is lower, and the two-sided ``pvalue``. Identical
-        losses give 0 and 1.
+        The ``statistic``, which is negative if `loss_a` is lower, and the two-sided ``pvalue``.
+        For identical losses they are 0 and 1.
 
     Notes
     -----
-    The variance counts the first ``horizon - 1`` autocovariances of the difference in full,
-    and the next ``4 (n/100)^(2/9)`` with linearly falling weights, so that one day ahead it is
-    Newey and West's. Should that sum not be positive, the weights fall from the first lag on.
+    The variance estimate gives full weight to the first ``horizon - 1`` autocovariances of the
+    loss difference. The next ``4 (n/100)^(2/9)`` get linearly falling weights. One day ahead,
+    this is Newey and West's estimate. If the result is not positive, the weights fall from the
+    first lag instead.
+
     The statistic has the small-sample correction of Harvey, Leybourne and Newbold, and is
-    referred to Student's t. Its degrees of freedom are n over the sum of the squared weights of
-    all leads and lags: with n - 1, the test rejects too often at long horizons.
+    compared with Student's t distribution. The degrees of freedom are n divided by the sum of the
+    squared weights of all leads and lags. The usual n - 1 would reject too often at long horizons.
 
     References
     ----------
@@ -61,7 +65,7 @@ def diebold_mariano(loss_a: Any, loss_b: Any, *, horizon: int = 1) -> DieboldMar
     >>> result.statistic < 0, result.pvalue < 0.01
     (True, True)
     """
-    horizon = check_horizon(horizon)
+    horizon = max(check_horizon(horizon), read_horizon(loss_a), read_horizon(loss_b))
     a, b = _read_losses(loss_a, "loss_a"), _read_losses(loss_b, "loss_b")
     _check_same_days(a, b)
     if (n := len(a)) <= 2 * horizon:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr
+from scipy.stats import rankdata
 
 from skmidas._scoring.pairing import Pairs, pair_risk
 from skmidas._utils.findings import warn
@@ -17,6 +18,7 @@ from skmidas._utils.validation import check_float
 from skmidas.exceptions import SmallSampleWarning
 from skmidas.stats._across_assets import date_products, tabulate_assets, wald_pvalue
 from skmidas.stats._backtest import separate_periods, tabulate
+from skmidas.stats._monte_carlo import z2_pvalue
 
 _FEW_HITS = 3
 # The resamples are fewer where each is long, and are drawn a batch at a time.
@@ -25,18 +27,19 @@ _MAX_RESAMPLES, _MIN_RESAMPLES, _MAX_DRAWS, _BATCH = 50_000, 2_000, 10_000_000, 
 
 @dataclass(frozen=True, repr=False)
 class ShortfallBacktestResult:
-    """The outcome of `backtest_es`. A small p-value speaks against the forecasts.
+    """The result of `backtest_es`. A small p-value is evidence against the forecasts.
 
     Attributes
     ----------
     quantile : float
         The quantile that was forecast.
     n_obs, hits : int
-        The days tested, and those on which the return lay beyond the VaR.
+        The number of days tested, and the number on which the return was beyond the VaR.
     fz0 : float
-        Their mean FZ0 loss.
+        The mean FZ0 loss.
     z2, pvalue_z2 : float
-        Acerbi and Szekely's statistic, negative if risk is understated, and its one-sided test.
+        Acerbi and Szekely's statistic, which is negative if the risk is underestimated, and its
+        one-sided p-value from simulation.
     pvalue_residuals : float
         McNeil and Frey's one-sided bootstrap test that the hits are no worse than the ES.
     pvalue_calibration : float
@@ -44,10 +47,12 @@ class ShortfallBacktestResult:
     days : int
         The days in each period. If above 1, `n_obs` counts periods that do not overlap.
     n_unfinished : int
-        The forecasts left out because their period has not ended.
+        The number of forecasts that were left out because their period has not ended.
     by_asset : DataFrame or None
-        Of a panel, each asset's ``n_obs``, ``hits``, ``fz0`` and ``z2``. The others are then of all
-        assets, and the p-values allow for their being hit on the same days.
+        For a panel, each asset's ``n_obs``, ``hits``, ``fz0`` and ``z2``. The other attributes
+        then cover all assets, and the p-values allow for assets being hit on the same days.
+    horizon : int
+        How many days ahead the forecasts were made. Only every `horizon`-th day is tested.
     """
 
     quantile: float
@@ -61,6 +66,7 @@ class ShortfallBacktestResult:
     days: int = 1
     n_unfinished: int = 0
     by_asset: pd.DataFrame | None = field(default=None, compare=False)
+    horizon: int = 1
 
     def __repr__(self) -> str:
         rows = {
@@ -88,30 +94,29 @@ def backtest_es(
     Parameters
     ----------
     y : array-like of shape (n_days,)
-        Each day's own return.
+        The daily returns, not shifted.
     var, es : array-like of shape (n_days,)
-        The forecasts of the quantile and of the mean return beyond it, both negative in the lower
-        tail. They are lined up with `y` as in `backtest_var`.
+        The forecasts of the quantile and of the mean return beyond it. Both are negative in the
+        lower tail. They are matched with `y` as in `backtest_var`.
     quantile : float
-        The quantile that `var` forecasts, such as 0.025, in either tail.
+        The quantile that `var` forecasts, such as 0.025. It may be in either tail.
     days : int, optional
-        Row t is for the total return of days t to ``t + days - 1``; by default the forecasts'
-        ``attrs["days"]``, or 1. The tests use every `days`-th row, from the first.
+        The number of days that each forecast covers, as in `backtest_var`.
     random_state : int, Generator or RandomState, optional
-        Seeds the bootstrap of the exceedance residuals.
+        The seed for ``pvalue_z2`` and ``pvalue_residuals``, which come from simulation.
 
     Returns
     -------
     ShortfallBacktestResult
-        It prints as a table, and has ``n_obs``, ``hits``, ``fz0`` (the mean loss), ``z2`` and
-        ``pvalue_z2`` (Acerbi and Szekely), ``pvalue_residuals`` (McNeil and Frey) and
-        ``pvalue_calibration`` (Nolde and Ziegel). Under three hits the p-values are NaN.
-        Of a panel, ``by_asset`` has a row for each asset.
+        It prints as a table. Its attributes are ``n_obs``, ``hits``, ``fz0`` (the mean loss),
+        ``z2`` and ``pvalue_z2`` (Acerbi and Szekely), ``pvalue_residuals`` (McNeil and Frey) and
+        ``pvalue_calibration`` (Nolde and Ziegel). The last two are NaN with fewer than three
+        hits. For a panel, ``by_asset`` has a row for each asset.
 
     Notes
     -----
-    The calibration test rejects right forecasts far too often unless the sample holds thousands
-    of rows. Do not reject a model on it alone.
+    The calibration test rejects correct forecasts far too often unless the sample has thousands
+    of rows. Do not discard a model because of that test alone.
 
     References
     ----------
@@ -136,27 +141,33 @@ def backtest_es(
     periods = separate_periods(pair_risk(y, quantile, days, independent=True, var=var, es=es))
     r, q, s, p = _lower_tail(periods, quantile)
     hits = find_hits(r, q, p)
-    pvalues = [np.nan] * 3
     if hits.sum() < _FEW_HITS:
         warn(
-            f"With {hits.sum()} of {len(r)} returns beyond the VaR, the p-values of the expected "
-            f"shortfall are NaN: they need {_FEW_HITS} hits. Backtest more days.",
+            f"Only {hits.sum()} of {len(r)} returns are beyond the VaR. The residual and "
+            f"calibration tests need {_FEW_HITS} hits, so their p-values are NaN. Backtest more "
+            "days.",
             SmallSampleWarning,
         )
+        residuals = calibration = np.nan
     elif periods.is_panel:
-        pvalues = _panel_pvalues(periods, quantile)
+        residuals, calibration = _panel_pvalues(periods, quantile)
     else:
-        pvalues = [
-            float(ndtr(_t_ratios(1 - hits * r / (p * s)))),
-            _exceedance_residuals((r - s)[hits], seed),
-            _calibration(np.column_stack([p - hits, (s - q + hits * (q - r) / p) / -s.mean()])),
-        ]
+        residuals = _exceedance_residuals((r - s)[hits], seed)
+        errors = np.column_stack([p - hits, (s - q + hits * (q - r) / p) / -s.mean()])
+        calibration = _calibration(errors)
+
+    measures, ratios = _measure(periods, quantile), q / s
+    if periods.is_panel:
+        # Evenly spaced rows stand for the panel, as many as it has independent ones.
+        rows = np.linspace(0, len(r) - 1, _count_independent_rows(periods, quantile))
+        ratios = ratios[rows.astype(int)]
     return ShortfallBacktestResult(
         quantile=quantile,
-        **_measure(periods, quantile),
-        pvalue_z2=pvalues[0],
-        pvalue_residuals=pvalues[1],
-        pvalue_calibration=pvalues[2],
+        **measures,
+        pvalue_z2=z2_pvalue(measures["z2"], ratios, p, seed),
+        pvalue_residuals=residuals,
+        pvalue_calibration=calibration,
+        horizon=periods.horizon,
         days=periods.days,
         n_unfinished=periods.n_unfinished,
         by_asset=tabulate_assets(periods, partial(_measure, quantile=quantile))
@@ -183,19 +194,33 @@ def _measure(periods: Pairs, quantile: float) -> dict[str, Any]:
     }
 
 
-def _panel_pvalues(periods: Pairs, quantile: float) -> list[float]:
-    """Run the three tests on sums over each date, with each row in units of its shortfall."""
+def _count_independent_rows(periods: Pairs, quantile: float) -> int:
+    """Estimate how many independent rows would give Z2 the variance that it has in a panel."""
+    r, q, s, p = _lower_tail(periods, quantile)
+    hits, ratios = find_hits(r, q, p), q / s
+    # Only the ranks of the losses count here. Otherwise a larger loss would weaken the test.
+    ranks = rankdata(((r - q) / s)[hits]) / (hits.sum() + 1)
+    terms = np.zeros(len(r))
+    terms[hits] = ratios[hits] - (1 - ratios[hits]) * np.log1p(-ranks)
+    terms -= terms.mean()
+    n_dates = len(np.unique(periods.forecasts.ordinals))
+    if not terms.any():
+        return n_dates
+    inflation = float(date_products(terms[:, None], periods).item() / (terms @ terms))
+    return max(round(len(r) / max(inflation, 1.0)), 1)
+
+
+def _panel_pvalues(periods: Pairs, quantile: float) -> tuple[float, float]:
+    """Run the residual and calibration tests on each date's sum, in units of the shortfall."""
     r, q, s, p = _lower_tail(periods, quantile)
     r, q = r / -s, q / -s
     hits = find_hits(r, q, p)
-    z2, residuals = 1 + hits * r / p, hits * (r + 1)
-    centred = np.column_stack([z2 - z2.mean(), residuals - hits * residuals[hits].mean()])
+    residuals = hits * (r + 1)
+    centred = residuals - hits * residuals[hits].mean()
     with np.errstate(divide="ignore"):
-        ratios = np.array([z2.sum(), residuals.sum()]) / np.sqrt(
-            date_products(centred, periods).diagonal()
-        )
+        ratio = residuals.sum() / np.sqrt(date_products(centred[:, None], periods).item())
     V = np.column_stack([p - hits, -1 - q + hits * (q - r) / p])
-    return [*ndtr(ratios).tolist(), wald_pvalue(V.sum(axis=0), date_products(V, periods))]
+    return float(ndtr(ratio)), wald_pvalue(V.sum(axis=0), date_products(V, periods))
 
 
 def _t_ratios(x: FloatArray) -> FloatArray:

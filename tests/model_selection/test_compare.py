@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from arch.bootstrap import MCS
 from scipy import stats
-from sklearn.metrics import mean_pinball_loss, mean_squared_error
+from sklearn.metrics import mean_absolute_error, mean_pinball_loss, mean_squared_error, r2_score
 
 from skmidas import backtest_es, backtest_var, compare, diebold_mariano
 from skmidas.exceptions import DataWarning
@@ -174,7 +174,7 @@ def test_warnings():
             "reset_index",
         ),
         ({"benchmark": "garch"}, "'flat', 'truth', 'noisy'"),
-        ({"loss": "mae"}, "'qlike', 'volatility_mse'"),
+        ({"loss": "mape"}, "'qlike', 'volatility_mse'"),
         ({"loss": "pinball"}, "needs the quantile"),
         ({"loss": "qlike", "quantile": 0.05}, "is for variances"),
         ({"loss": mean_squared_error}, "each day's loss"),
@@ -285,3 +285,64 @@ def test_squared_error_takes_quarters_as_they_are():
 def test_a_forecast_of_the_return_is_told_to_learn_the_squares():
     with pytest.raises(ValueError, match="fit it to their squares"):
         compare(FORECASTS.assign(forest=0.1 * RETURNS.shift()), RETURNS)
+
+
+def test_forecasts_and_their_losses_carry_the_horizon():
+    ahead = FORECASTS.copy()
+    ahead.attrs["horizon"] = 22
+    expected = table(FORECASTS, RETURNS, horizon=22)
+    for given in (ahead, {name: ahead[name] for name in ahead}):
+        pd.testing.assert_frame_equal(table(given, RETURNS), expected)
+    losses = compare(ahead, RETURNS).losses
+    pvalue = diebold_mariano(losses["truth"], losses["flat"]).pvalue
+    assert pvalue == pytest.approx(expected.loc["truth", "dm_pvalue"])
+
+
+@pytest.mark.parametrize("loss", ["mse", "mae"])
+@pytest.mark.parametrize("level", [-9, 0, 2.5])
+def test_a_log_variance_is_not_squared_in_silence(loss, level):
+    y = level + np.log(TRUTH) + np.random.default_rng(0).normal(size=900)
+    with pytest.warns(DataWarning, match='loss="squared_error"') as caught:
+        compare({"model": level + np.log(TRUTH)}, y, loss=loss)
+    assert len(caught) == 1
+
+
+def test_mae_and_hmse():
+    squares, truth = RETURNS**2, FORECASTS["truth"]
+    mae, hmse = (table(FORECASTS, RETURNS, loss=x).loc["truth", "loss"] for x in ("mae", "hmse"))
+    assert mae == pytest.approx(mean_absolute_error(squares, truth))
+    assert hmse == pytest.approx(mean_squared_error(squares / truth, np.ones(900)))
+    with pytest.raises(ValueError, match="HMSE needs positive"):
+        compare(FORECASTS.assign(zero=0.0), RETURNS, loss="hmse")
+
+
+@pytest.mark.parametrize("loss", ["mse", "squared_error"])
+def test_clark_west_and_r2_oos(loss):
+    from statsmodels.api import OLS
+
+    y = RETURNS**2
+    forecasts = pd.DataFrame(
+        {"mean": y.mean(), "weak": y.mean() + 0.1 * np.sin(np.arange(900))}, DAYS
+    )
+    forecasts["mirror"] = 2 * y.mean() - forecasts["weak"]
+    result = table(forecasts, y, loss=loss)
+    for name in ("weak", "mirror"):
+        assert result.loc[name, "r2_oos"] == pytest.approx(r2_score(y, forecasts[name]))
+        e0, e1 = y - forecasts["mean"], y - forecasts[name]
+        fit = OLS(e0**2 - e1**2 + (e0 - e1) ** 2, np.ones(900))
+        t = fit.fit(cov_type="HAC", cov_kwds={"maxlags": 6}).tvalues.item()
+        assert result.loc[name, "cw_pvalue"] == pytest.approx(stats.norm.sf(t), abs=0.002)
+    assert np.isnan(result.loc["mean", "cw_pvalue"])
+    twice = [pd.concat({"a": each, "b": each}, names=["asset", "date"]) for each in (forecasts, y)]
+    pd.testing.assert_frame_equal(table(*twice, loss=loss), result)
+
+
+def test_latex():
+    result = compare(VAR.rename(columns={"flat": "S&P_5%"}), RETURNS, quantile=0.05)
+    written = result.to_latex(["hits", "dm_pvalue"])
+    assert rf"S\&P\_5\% & ${(VAR['flat'] > RETURNS).sum()}$ &  \\" in written
+    assert r"Benchmark: S\&P\_5\%" in written
+    assert "Lower tail" in written
+    assert result.to_latex().startswith(r"\begin{tabular}{l" + "r" * result.table.shape[1] + "}")
+    with pytest.raises(ValueError, match="Unknown name in columns"):
+        result.to_latex(["z2"])

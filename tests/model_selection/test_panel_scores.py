@@ -58,7 +58,7 @@ def test_compare_averages_each_date_over_the_assets(days, swap):
 def test_backtests_count_each_assets_own_hits(days):
     var = -1.645 * np.sqrt(days * FORECASTS[20])
     result = backtest_var(Y, var, 0.05, days=days)
-    tail = backtest_es(Y, var, 1.25 * var, 0.05, days=days)
+    tail = backtest_es(Y, var, 1.25 * var, 0.05, days=days, random_state=0)
     for asset in "abc":
         alone = backtest_var(Y[asset], var[asset], 0.05, days=days)
         assert result.by_asset.loc[asset].to_dict() == {
@@ -87,11 +87,20 @@ def test_backtests_hold_their_size_on_assets_that_move_together(days):
     for _ in range(60):
         common, own = rng.normal(size=1000 * days), rng.normal(size=(6, 1000 * days))
         y = pd.Series((0.9 * common + np.sqrt(0.19) * own).ravel(), index)[kept]
-        a, b = backtest_var(y, var, 0.05, days=days), backtest_es(y, var, es, 0.05, days=days)
+        a = backtest_var(y, var, 0.05, days=days)
+        b = backtest_es(y, var, es, 0.05, days=days, random_state=0)
         found.append([a.pvalue_uc, a.pvalue_cc, a.pvalue_dq, b.pvalue_z2, b.pvalue_residuals])
     wrong = backtest_var(y, 0.8 * var, 0.05, days=days)
     assert (np.mean(np.array(found) < 0.05, axis=0) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 60)).all()
     assert wrong.pvalue_uc < 0.001
+
+
+def test_ended_and_unended_totals_are_both_counted_in_dates():
+    index = pd.MultiIndex.from_product([list("ab"), pd.bdate_range("2020", periods=300)])
+    y = pd.Series(np.random.default_rng(0).gamma(2, size=600), index)
+    result = compare({"a": 0 * y + 10, "b": 0 * y + 11}, y, days=5)
+    assert (result.n_obs, result.n_unfinished, result.n_left_out) == (296, 4, 8)
+    assert "4 more have not ended; 8 rows of single assets" in str(result)
 
 
 def test_a_panel_beside_one_series_is_refused():

@@ -209,3 +209,27 @@ def test_returns_that_overlap_warn(window):
     y = pd.Series(np.random.default_rng(0).normal(size=2500)).rolling(window).sum().dropna()
     with pytest.warns(DataWarning, match="overlapping returns.*days"):
         backtest_var(y, 0 * y - 1.645 * window**0.5, 0.05)
+
+
+def test_the_report_says_which_tail_it_counted(y, var):
+    assert "Lower tail (losses): a hit is a return below" in str(backtest_var(y, var, 0.05))
+    assert "Upper tail (gains): a hit is a return above" in str(backtest_var(-y, -var, 0.95))
+
+
+def test_exceptions_list_the_days_that_were_hit(y, var):
+    expected = pd.DataFrame({"return": y, "var": var})[y < var]
+    pd.testing.assert_frame_equal(backtest_var(y, var, 0.05).exceptions, expected)
+    pd.testing.assert_frame_equal(backtest_var(-y, -var, 0.95).exceptions, -expected)
+    panel = (pd.concat({"a": each, "b": each}, names=["asset"]) for each in (y, var))
+    pd.testing.assert_frame_equal(backtest_var(*panel, 0.05).exceptions.loc["b"], expected)
+    totals = y.rolling(5).sum().shift(-4)[::5]
+    found = backtest_var(y, 2 * var, 0.05, days=5).exceptions["return"]
+    assert found.to_dict() == pytest.approx(totals[totals < 2 * var[::5]].to_dict())
+
+
+def test_forecasts_of_a_later_day_are_thinned(y, var):
+    ahead = var.copy()
+    ahead.attrs["horizon"] = 5
+    result = backtest_var(y, ahead, 0.05)
+    assert (result.n_obs, result.hits) == (250, (y < var)[::5].sum())
+    assert "Days (one in 5)" in str(result)

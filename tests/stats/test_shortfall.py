@@ -29,10 +29,11 @@ def test_reference_in_either_tail_and_any_units(case, unit, quantile):
         (result.fz0, expected["fz0"] + np.log(abs(unit))),
         (fz0(*given, quantile), expected["fz0"] + np.log(abs(unit))),
         (result.z2, expected["z2"]["statistic"]),
-        (result.pvalue_z2, expected["z2"]["own_pvalue_shortcut"]),
         (result.pvalue_calibration, expected["calibration"]["pvalue"]),
     ]:
         assert found == pytest.approx(due, abs=1e-9)
+    # The reference draws from each day's whole distribution.
+    assert result.pvalue_z2 == pytest.approx(expected["z2"]["pvalue_simulated"], abs=0.02)
     bootstrap = expected["residuals"]["raw"]["pvalue_bootstrap"]
     assert result.pvalue_residuals == pytest.approx(bootstrap, abs=0.01)
 
@@ -40,8 +41,36 @@ def test_reference_in_either_tail_and_any_units(case, unit, quantile):
 def test_under_three_hits():
     with pytest.warns(SmallSampleWarning, match="2 of 100"):
         result = backtest_es([-3, -2] + [0.5] * 98, [-1] * 100, [-2] * 100, 0.025)
-    assert np.isnan([result.pvalue_z2, result.pvalue_residuals, result.pvalue_calibration]).all()
+    assert np.isnan([result.pvalue_residuals, result.pvalue_calibration]).all()
     assert result.z2 == pytest.approx(0)
+    assert 0.3 < result.pvalue_z2 < 0.6
+
+
+def z2_test(losses, n_assets=None):
+    y = pd.Series(0.5, pd.bdate_range("2020", periods=250))
+    y.iloc[20 : 20 + 20 * len(losses) : 20] = losses
+    if n_assets:
+        y = pd.concat(dict.fromkeys(range(n_assets), y), names=["asset", "date"])
+    q, s = NORMAL
+    return backtest_es(y, 0 * y + q, 0 * y + s, 0.025, random_state=0)
+
+
+def test_z2_has_the_published_critical_value():
+    result = z2_test([1.7 * 6.25 * NORMAL[1] / 9] * 9)
+    assert result.z2 == pytest.approx(-0.7)
+    assert result.pvalue_z2 == pytest.approx(0.05, abs=0.01)
+
+
+@pytest.mark.parametrize("n_assets", [None, 4])
+def test_a_larger_loss_never_weakens_z2(n_assets):
+    pvalues = [z2_test([-2.1, -2.4, -2.2, -k], n_assets).pvalue_z2 for k in (3, 10, 20, 200)]
+    assert pvalues == sorted(pvalues, reverse=True)
+    assert pvalues[-1] < 0.001
+
+
+def test_copies_of_an_asset_add_no_evidence_to_z2():
+    losses = np.linspace(-2, -3, 9)
+    assert z2_test(losses, 5).pvalue_z2 == pytest.approx(z2_test(losses).pvalue_z2, abs=0.01)
 
 
 @pytest.mark.parametrize("hits", [3, 100])
