@@ -14,7 +14,7 @@ from skmidas.volatility import LeverageHarRegressor
 __all__ = ["var_model", "variance_model"]
 
 
-def variance_model(days: int = 1, *, realized: str | None = "rv") -> Pipeline:
+def variance_model(days: int = 1, *, realized: str | None = "rv", calendar: Any = None) -> Pipeline:
     """Return an unfitted model of the variance of the next day, or of the next several.
 
     X is one series or a panel, with the returns in the column ``return``. On a panel the forecast
@@ -27,6 +27,9 @@ def variance_model(days: int = 1, *, realized: str | None = "rv") -> Pipeline:
     realized : str or None, default="rv"
         The column of X with a realized variance, on which to fit the model. With None, fit it on
         the returns.
+    calendar : str, DatetimeIndex, pandas offset or dict, optional
+        The trading days on which `forecast` dates its results, such as ``"XNYS"``. See
+        `MidasFeatures`.
 
     Returns
     -------
@@ -50,11 +53,15 @@ def variance_model(days: int = 1, *, realized: str | None = "rv") -> Pipeline:
         model = LeverageHarRegressor((5, 20, 60), target="returns", **shared)
     else:
         model = LeverageHarRegressor(realized=realized, asset_penalty=100.0 * days, **shared)
-    return _pipeline(model, days)
+    return _pipeline(model, days, calendar)
 
 
 def var_model(
-    quantile: float | Sequence[float], days: int = 1, *, realized: str | None = "rv"
+    quantile: float | Sequence[float],
+    days: int = 1,
+    *,
+    realized: str | None = "rv",
+    calendar: Any = None,
 ) -> Pipeline:
     """Return an unfitted model of a quantile of the return over the next day, or the next several.
 
@@ -70,6 +77,9 @@ def var_model(
         Row t gets the quantile of the return over days t to ``t + days - 1``.
     realized : str or None, default="rv"
         The column of X with a realized variance, or None for the returns alone.
+    calendar : str, DatetimeIndex, pandas offset or dict, optional
+        The trading days on which `forecast` dates its results, such as ``"XNYS"``. See
+        `MidasFeatures`.
 
     Returns
     -------
@@ -89,9 +99,9 @@ def var_model(
         realized=realized, calendar=False, target="returns", market=True
     )
     model = CalibratedQuantile(volatility, quantile, trends=False, market=True)
-    return _pipeline(model, check_days(days))
+    return _pipeline(model, check_days(days), calendar)
 
 
-def _pipeline(model: Any, days: int) -> Pipeline:
-    features = MidasFeatures(K=0, returns="return", market=True)
+def _pipeline(model: Any, days: int, calendar: Any) -> Pipeline:
+    features = MidasFeatures(K=0, returns="return", market=True, calendar=calendar)
     return make_pipeline(features, model if days == 1 else MultiDayRegressor(model, days))

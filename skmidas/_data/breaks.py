@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from skmidas._calendar.dates import period_numbers
+from skmidas._calendar.dates import format_day, period_numbers
 from skmidas._calendar.holidays import skipped_days
 from skmidas._calendar.periods import row_period
+from skmidas._calendar.sessions import TradingCalendar
 from skmidas._data.table import Table
 from skmidas._utils.findings import Finding
 from skmidas._utils.typing import BoolArray, FloatArray, IntArray
 from skmidas.exceptions import DataWarning, GapWarning, LookAheadWarning
 
 
-def find_overlap_fault(past: Table, new: Table, slots: IntArray, seen: BoolArray) -> Finding | None:
+def find_overlap_fault(
+    past: Table, new: Table, slots: IntArray, seen: BoolArray, calendar: TradingCalendar | None
+) -> Finding | None:
     """Say what suggests that the new rows do not simply continue the training rows."""
     later = new.ordinals > past.ordinals[-1]
     if len(unseen := np.flatnonzero(~seen & ~later)):
@@ -31,10 +34,12 @@ def find_overlap_fault(past: Table, new: Table, slots: IntArray, seen: BoolArray
             "keep their original index (no reset_index).",
             DataWarning,
         )
-    return find_break(past, new, int(later.argmax())) if later.any() else None
+    return find_break(past, new, int(later.argmax()), calendar) if later.any() else None
 
 
-def find_break(past: Table, new: Table, first: int) -> Finding | None:
+def find_break(
+    past: Table, new: Table, first: int, calendar: TradingCalendar | None
+) -> Finding | None:
     """Say what is odd about the rows from `first` on, which lie after the training rows."""
     if len(past) < 2:
         return None
@@ -51,15 +56,22 @@ def find_break(past: Table, new: Table, first: int) -> Finding | None:
         )
     # Rows that run on from the last training row show that nothing lies between.
     unbroken = first > 0 and new.ordinals[first - 1] == past.ordinals[-1]
-    if not unbroken and skips_rows(past, int(new.ordinals[first]), period):
-        return Finding(
-            f"The gap from the last training row, {past.label(-1)}, to {new.label(first)} is not "
-            "like the holidays in the training data, but counts as such. If there was trading, "
-            "the lags are stale: pass those rows too or, for a splitter with a gap, use "
-            "walk_forward_predict. If there was none, start X with the last training row.",
-            GapWarning,
-        )
-    return None
+    day = int(new.ordinals[first])
+    if unbroken or not skips_rows(past, day, period, calendar):
+        return None
+    fault = "does not look like the holidays in the training data"
+    if calendar is not None:
+        skipped = calendar.between(past.ordinals[-1], day)
+        fault = f"leaves out the calendar's session of {format_day(skipped[0])}"
+        if len(skipped) > 1:
+            fault += f" and {len(skipped) - 1} more"
+    return Finding(
+        f"The gap from the last training row, {past.label(-1)}, to {new.label(first)} {fault}. "
+        "The missing days are treated as holidays. If there was trading, the lags are stale: pass "
+        "those rows too or, for a splitter with a gap, use walk_forward_predict. If there was "
+        "none, start X with the last training row.",
+        GapWarning,
+    )
 
 
 def _unit(period: str | None) -> str:
@@ -68,8 +80,12 @@ def _unit(period: str | None) -> str:
     return {"W": "weeks", "M": "months", "Q": "quarters", "Y": "years"}[period[0]]
 
 
-def skips_rows(past: Table, ordinal: int, period: str | None) -> bool:
+def skips_rows(
+    past: Table, ordinal: int, period: str | None, calendar: TradingCalendar | None
+) -> bool:
     """Tell whether rows seem to be missing between the training rows and a later ordinal."""
+    if calendar is not None:
+        return bool(len(calendar.between(past.ordinals[-1], ordinal)))
     if past.dated and period is None:
         return bool(len(skipped_days(past.ordinals, ordinal)))
     ordinals = np.append(past.ordinals, ordinal)

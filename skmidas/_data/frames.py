@@ -19,6 +19,7 @@ def to_pandas(data: Data) -> Data:
     if hasattr(data, "schema"):
         names = getattr(data, "column_names", None) or data.columns
         frame = pd.DataFrame({name: to_pandas(data[name]) for name in names})
+        frame.attrs = {k: v for k, v in getattr(data, "attrs", {}).items() if k != INDEX_KEY}
         index = carried_index(data)
         return frame if index is None else frame.set_axis(index)
     if zone := getattr(getattr(data, "dtype", None), "time_zone", None):

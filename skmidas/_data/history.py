@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skmidas._calendar.dates import day_numbers, to_dates
+from skmidas._calendar.sessions import NO_SESSIONS, TradingCalendar, read_calendar
 from skmidas._data.breaks import find_break, find_overlap_fault, same_values
 from skmidas._data.dataset import Dataset
 from skmidas._data.panel import Segment, continues, read_panel
@@ -21,6 +22,8 @@ from skmidas.exceptions import DataWarning, GapWarning
 # The key of `attrs` that lists what MidasFeatures has said about the dates of a frame's rows.
 # It only keeps the next step from saying the same again.
 WARNINGS_KEY = "skmidas_warnings"
+# In that list, this entry keeps the next step from guessing at holidays.
+CALENDAR_CHECKED = "The dates were checked against a calendar."
 
 
 class Joined(NamedTuple):
@@ -66,10 +69,13 @@ def read_history(step: BaseEstimator) -> Dataset:
     return Dataset(frame.to_numpy(), columns, index, ordinals, named, True, panel)
 
 
-def join_history(step: BaseEstimator, past: Dataset, new: Dataset) -> list[Joined]:
+def join_history(
+    step: BaseEstimator, past: Dataset, new: Dataset, calendar: Any = None
+) -> list[Joined]:
     """Join each segment of the new rows to the training segment that it continues.
 
-    Where both have a date, the new row wins.
+    Where both have a date, the new row wins. `calendar` is the argument of `MidasFeatures`, which
+    tells holidays from rows that were left out.
     """
     if new is past and new.indexed:
         return [Joined(new.series(s), np.arange(len(s.rows)), trained=s) for s in new.segments]
@@ -85,7 +91,10 @@ def join_history(step: BaseEstimator, past: Dataset, new: Dataset) -> list[Joine
             series = replace(series, columns=past.columns, named=past.named)
             joined.append(Joined(series, np.arange(len(series))))
         else:
-            joined.append(_join(past.series(trained), series)._replace(trained=trained))
+            sessions = read_calendar(calendar, segment.asset)
+            if CALENDAR_CHECKED in warnings_given(new.X):
+                sessions = NO_SESSIONS
+            joined.append(_join(past.series(trained), series, sessions)._replace(trained=trained))
     return _without_suspensions(joined)
 
 
@@ -131,7 +140,7 @@ def _without_suspensions(joined: list[Joined]) -> list[Joined]:
     return [each._replace(finding=None) if has_gap(each) else each for each in joined]
 
 
-def _join(past: Dataset, new: Dataset) -> Joined:
+def _join(past: Dataset, new: Dataset, calendar: TradingCalendar | None) -> Joined:
     lost_names = past.named and not new.named
     new = replace(new, columns=past.columns, named=past.named)
     if not new.indexed or new.dated != past.dated:
@@ -140,7 +149,8 @@ def _join(past: Dataset, new: Dataset) -> Joined:
         return joined._replace(finding=None) if lost_names else joined
     if new.ordinals[0] > past.ordinals[-1]:
         series = _with_rows(new, _stack(past.values, new.values), past.ordinals, new.ordinals)
-        return Joined(series, np.arange(len(past), len(series)), finding=find_break(past, new, 0))
+        finding = find_break(past, new, 0, calendar)
+        return Joined(series, np.arange(len(past), len(series)), finding=finding)
 
     slots = np.minimum(_locate(past.ordinals, new.ordinals), len(past) - 1)
     seen = past.ordinals[slots] == new.ordinals
@@ -159,7 +169,7 @@ def _join(past: Dataset, new: Dataset) -> Joined:
         series,
         passed=_locate(series.ordinals, new.ordinals),
         n_earlier=int(np.searchsorted(series.ordinals, past.ordinals[0])),
-        finding=find_overlap_fault(past, new, slots, seen),
+        finding=find_overlap_fault(past, new, slots, seen, calendar),
     )
 
 

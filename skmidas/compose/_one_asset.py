@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
+from skmidas._calendar.sessions import own_calendar
 from skmidas._core.adapter import adapt, adapt_unfitted
 from skmidas._core.branch import complete_rows
 from skmidas._core.fitting import fit_wrapped, typical_values
@@ -45,7 +46,7 @@ class AssetFit(NamedTuple):
 
 
 class Copies:
-    """Clones of a model, in which a `midas` with a panel's index is one asset's series."""
+    """Clones of a model, in which `midas` and `calendar` hold only one asset's part."""
 
     def __init__(self, estimator: BaseEstimator) -> None:
         self.template = clone(estimator)
@@ -55,21 +56,23 @@ class Copies:
             for step in find_parts(self.template, MidasFeatures):
                 step.asset = None
         self.series = [OwnSeries(step.midas) for step in find_parts(self.template, MidasFeatures)]
-        if any(own.differs for own in self.series):
+        self.calendars = [step.calendar for step in find_parts(self.template, MidasFeatures)]
+        calendars_differ = any(isinstance(calendar, Mapping) for calendar in self.calendars)
+        if calendars_differ or any(own.differs for own in self.series):
             # A clone of a frozen step is the user's own.
             self.template = deepcopy(self.template)
             for step in find_parts(self.template, MidasFeatures):
-                step.midas = None
+                step.midas = step.calendar = None
         else:
-            self.series = []
+            self.series, self.calendars = [], []
 
     def of(self, asset: Hashable) -> Copy:
         """Return an asset's clone."""
         model = clone(self.template)
         steps = find_parts(model, MidasFeatures) if self.series else []
         try:
-            for step, own in zip(steps, self.series, strict=True):
-                step.midas = own.of(asset)
+            for step, own, calendar in zip(steps, self.series, self.calendars, strict=True):
+                step.midas, step.calendar = own.of(asset), own_calendar(calendar, asset)
         except ValueError as error:
             model = error
         return Copy(asset, model, os.getpid())
@@ -161,6 +164,22 @@ def first_builder(model: BaseEstimator) -> BaseFeatureBuilder:
     raise ValueError(
         "forecast builds tomorrow's features, so it needs MidasFeatures as a step before PerAsset, "
         "or as the first inside it. Otherwise end X with a row of NaN for tomorrow, and predict."
+    )
+
+
+def dating_step(guide: Any, estimator: BaseEstimator, asset: Hashable) -> MidasFeatures:
+    """Return a step that only dates the next rows of an asset which has no model.
+
+    `guide` is another asset's fitted step, and `estimator` the model before it was copied.
+    """
+    calendar = own_calendar(find_parts(estimator, MidasFeatures)[0].calendar, asset)
+    return MidasFeatures(
+        K=0,
+        lags=0,
+        returns=guide.returns_,
+        known=guide.known,
+        static=guide.static,
+        calendar=calendar,
     )
 
 

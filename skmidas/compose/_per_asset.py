@@ -5,7 +5,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from skmidas._core.adapter import Forecaster, adapt, adapt_unfitted
@@ -27,6 +27,7 @@ from skmidas.compose._one_asset import (
     AssetFit,
     Copies,
     check_no_market,
+    dating_step,
     estimates,
     first_builder,
     fit_asset,
@@ -324,7 +325,7 @@ class PerAsset(BaseWrapper, BasePerAsset):
             rows = kept["rows"] if part is None else part
             with about(asset):
                 if kept["model"] is None:
-                    step = clone(guide).set_params(midas=None, K=0, freq=None).fit(rows)
+                    step = dating_step(guide, self.estimator, asset).fit(rows)
                 else:
                     step = first_builder(kept["model"])
                 dates[asset], frames[asset] = step.extend(rows, horizon, given.of(asset))

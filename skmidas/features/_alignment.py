@@ -10,6 +10,7 @@ from skmidas._calendar.dates import first_days, format_day, format_period, perio
 from skmidas._calendar.durations import Duration, parse_duration
 from skmidas._calendar.holidays import skipped_days
 from skmidas._calendar.periods import DAYS_IN, FULL_ENOUGH, spacing
+from skmidas._calendar.sessions import TradingCalendar
 from skmidas._data.table import Table
 from skmidas._utils.arrays import find_runs
 from skmidas._utils.findings import warn
@@ -67,11 +68,31 @@ def latest_periods(
     return number_periods(published, freq, rows, origin) - (1 + periods)
 
 
+def _days_lacking(days: IntArray, until: int, calendar: TradingCalendar | None) -> IntArray:
+    """List the days before `until` on which a daily variable should have had further values."""
+    if calendar is None:
+        return skipped_days(days, until)
+    sessions = calendar.between(days[-1], until)
+    if not len(sessions):
+        return sessions
+    last_year = calendar.between(max(days[0], days[-1] - DAYS_IN["Y"]), days[-1])
+    if np.isin(last_year, days).all():
+        return sessions
+    # The variable is from a market with other holidays, which X's calendar does not know.
+    return np.intersect1d(sessions, skipped_days(days, until))
+
+
 class Alignment:
     """Where each row finds a variable's lags: the same for any values on the same dates."""
 
     def __init__(
-        self, source: Source, spec: dict[str, Any], table: Table, origin: int, period: str | None
+        self,
+        source: Source,
+        spec: dict[str, Any],
+        table: Table,
+        origin: int,
+        period: str | None,
+        calendar: TradingCalendar | None,
     ) -> None:
         self.spec, self.table, self.built = spec, table, source.column is not None
         freq, self.first = spec["freq"], spec["first_period"]
@@ -87,7 +108,8 @@ class Alignment:
                 opens = np.minimum(opens, self.grid)
         if freq == "D":
             # Each observation is a period, and so is each that the series lacks at its end.
-            self.grid = np.append(source.ordinals, skipped_days(source.ordinals, opens[-1]))
+            lacking = _days_lacking(source.ordinals, opens[-1], calendar)
+            self.grid = np.append(source.ordinals, lacking)
             freq, origin = 1, 0
             if self.first is not None:
                 self.first = -np.inf if source.ordinals[0] > self.first else None

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmidas._calendar.periods import usual_count
+from skmidas._calendar.periods import spacing, usual_count
+from skmidas._calendar.sessions import read_calendar
 from skmidas._data.dataset import Dataset
 from skmidas._data.history import Joined, passed_index
 from skmidas._data.long_tables import index_by_asset
@@ -44,20 +45,41 @@ def fit_layout(params: Mapping[str, Any], data: Dataset, y: Data) -> Layout:
     return layout
 
 
+def check_calendar(calendar: Any, data: Dataset) -> None:
+    """Refuse a calendar that is not valid for every asset, or rows that are not trading days."""
+    if calendar is None:
+        return
+    days = data.ordinals[data.longest.rows]
+    if not data.dated or (len(days) > 3 and spacing(days) > 5):
+        raise ValueError(
+            f"calendar lists trading days, but the rows of X ({data.span()}) are not dated days. "
+            "Leave calendar out, or give X a row and a date for each trading day."
+        )
+    for asset in data.latest:
+        read_calendar(calendar, asset)
+
+
 def build_features(
-    layout: Layout, past: Dataset, data: Dataset, joined: list[Joined], midas: Any, missing: Missing
+    layout: Layout,
+    past: Dataset,
+    data: Dataset,
+    joined: list[Joined],
+    midas: Any,
+    missing: Missing,
+    calendar: Any,
 ) -> FloatArray:
     """Return the features of the rows passed."""
     period = period_of(past.series(past.longest))
     if not data.is_panel:
-        return layout.build(joined[0], midas, period, missing)
+        return layout.build(joined[0], midas, period, missing, read_calendar(calendar, None))
     shape = len(data), len(layout.names())
     check_cells(*shape)
     output, series = np.empty(shape, order="F"), OwnSeries(midas)
     for (asset, rows), each in zip(data.segments, joined, strict=True):
         days = None if each.trained is None else past.ordinals[each.trained.rows]
         with about(asset):
-            output[rows] = _own_layout(layout, days).build(each, series.of(asset), period, missing)
+            own, sessions = _own_layout(layout, days), read_calendar(calendar, asset)
+            output[rows] = own.build(each, series.of(asset), period, missing, sessions)
     return output
 
 
@@ -70,7 +92,7 @@ def with_filled_gaps(data: Dataset, filled: Iterable[FloatArray]) -> Dataset:
 
 
 def extend_rows(
-    layout: Layout, data: Dataset, joined: list[Joined], horizon: int, known: Data
+    layout: Layout, data: Dataset, joined: list[Joined], horizon: int, known: Data, calendar: Any
 ) -> tuple[pd.Index, pd.DataFrame]:
     """Date each asset's next rows, and add the first of them to the data."""
     given, dates, frames = OwnSeries(index_by_asset(known, data.asset_name)), [], []
@@ -80,7 +102,8 @@ def extend_rows(
         asset, today = segment.asset, data.series(segment)
         if segment.rows[-1] == last_rows[asset]:
             with about(asset):
-                days, rows = add_tomorrow(layout, today, each.series, horizon, given.of(asset))
+                own = given.of(asset), read_calendar(calendar, asset)
+                days, rows = add_tomorrow(layout, today, each.series, horizon, *own)
             dates.append((asset, days))
         else:
             rows = today.to_frame()

@@ -6,17 +6,23 @@ import numpy as np
 import pandas as pd
 
 from skmidas._calendar.periods import next_days
+from skmidas._calendar.sessions import TradingCalendar
 from skmidas._data.known import read_future
 from skmidas._data.table import Table
 from skmidas.features._layout import Layout, period_of
 
 
 def add_tomorrow(
-    layout: Layout, today: Table, series: Table, horizon: int, known: Any
+    layout: Layout,
+    today: Table,
+    series: Table,
+    horizon: int,
+    known: Any,
+    calendar: TradingCalendar | None,
 ) -> tuple[pd.Index, pd.DataFrame]:
     """Date the next rows, and add the first to `today`, which is the end of `series`."""
     has_tomorrow = bool(np.isnan(today.values[-1, series.columns.index(layout.returns)]))
-    dates, rows = _labels_after(today, series, horizon, has_tomorrow), today.to_frame()
+    dates, rows = _labels_after(today, series, horizon, has_tomorrow, calendar), today.to_frame()
     if not today.named:
         rows.columns = range(rows.shape[1])
     if not has_tomorrow:
@@ -29,13 +35,20 @@ def add_tomorrow(
     return dates, rows
 
 
-def _labels_after(today: Table, series: Table, count: int, has_tomorrow: bool) -> pd.Index:
+def _labels_after(
+    today: Table, series: Table, count: int, has_tomorrow: bool, calendar: TradingCalendar | None
+) -> pd.Index:
     """Label the rows that follow the last row with values, as the index of `today` would."""
     if not today.dated:
         return pd.Index(series.ordinals[-1] + np.arange(count) + 1 - has_tomorrow)
     ordinals = (series if series.dated else today).ordinals
-    days = np.append(ordinals[-1], next_days(ordinals, count))
-    offsets = (days[:-1] if has_tomorrow else days[1:]) - days[0]
+    if calendar is None:
+        days = next_days(ordinals, count)
+    else:
+        days = calendar.next_days(int(ordinals[-1]), count - has_tomorrow)
+    if has_tomorrow:
+        days = np.append(ordinals[-1], days)[:count]
+    offsets = days - ordinals[-1]
     # In local time, so that a closing time survives a change of the clocks.
     index = today.index
     local = index[-1:].tz_localize(None).to_numpy() + offsets.astype("m8[D]")

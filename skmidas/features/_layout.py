@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skmidas._calendar.periods import row_period
+from skmidas._calendar.sessions import TradingCalendar
 from skmidas._data.dataset import Dataset
 from skmidas._data.history import Joined
 from skmidas._data.schema import daily_name, known_name, mean_name, midas_name
@@ -66,7 +67,14 @@ class Layout:
             own[:] = fill_forward(own)
         return replace(series, values=values)
 
-    def build(self, joined: Joined, midas: Any, period: str | None, missing: Missing) -> FloatArray:
+    def build(
+        self,
+        joined: Joined,
+        midas: Any,
+        period: str | None,
+        missing: Missing,
+        calendar: TradingCalendar | None,
+    ) -> FloatArray:
         """Return the features of the rows passed; `period` is what the training rows stand for."""
         shape = len(joined.passed), len(self.names())
         check_cells(*shape)
@@ -75,7 +83,7 @@ class Layout:
         for values in self._daily_columns(joined.series, passed):
             output[:, first] = values
             first += 1
-        for name, (source, alignment) in self.align(joined, midas, period).items():
+        for name, (source, alignment) in self.align(joined, midas, period, calendar).items():
             # Rows that share their latest period share all their lags.
             starts, counts = find_runs(alignment.latest(passed))
             slots = alignment.slots(name, passed[starts], fill=name in missing.filled_variables)
@@ -88,7 +96,7 @@ class Layout:
         return output
 
     def align(
-        self, joined: Joined, midas: Any, period: str | None
+        self, joined: Joined, midas: Any, period: str | None, calendar: TradingCalendar | None
     ) -> dict[str, tuple[Source, Alignment]]:
         """Read each MIDAS variable that has lags, and line it up with the rows."""
         sources = read_sources(midas, joined.series, self.returns)
@@ -100,7 +108,7 @@ class Layout:
         return {
             name: (
                 sources[name],
-                Alignment(sources[name], spec, joined.series, joined.n_earlier, period),
+                Alignment(sources[name], spec, joined.series, joined.n_earlier, period, calendar),
             )
             for name, spec in self.variables.items()
             if spec["K"]

@@ -1,10 +1,12 @@
 """What all the assets did lately: the mean of their last values, each over its own scale."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from skmidas._calendar.dates import period_numbers
+from skmidas._calendar.sessions import read_calendar
 from skmidas._data.breaks import skips_rows
 from skmidas._data.dataset import Dataset
 from skmidas._data.history import Joined
@@ -21,12 +23,14 @@ _RECENT = 5
 
 
 def market_columns(
-    signed: Mapping[str, bool], past: Dataset, new: Dataset, joined: list[Joined]
+    signed: Mapping[str, bool], past: Dataset, new: Dataset, joined: list[Joined], calendar: Any
 ) -> FloatArray:
     """Return the market columns of the rows passed. `signed` names the raw columns."""
     if not past.is_panel:
         return _series_market(signed, past, joined[0].series, joined[0].passed)
-    return _panel_market(signed, past, new, joined, period_of(past.series(past.longest)))
+    period = period_of(past.series(past.longest))
+    _warn_of_absent(past, new, period, calendar)
+    return _panel_market(signed, past, new, joined, period)
 
 
 def _series_market(
@@ -48,7 +52,6 @@ def _panel_market(
     period: str | None,
 ) -> FloatArray:
     """Return the market columns of a panel's rows, from those rows and the training rows."""
-    _warn_of_absent(past, new, period)
     old_days, new_days = (
         period_numbers(rows.ordinals, period) if period else rows.ordinals for rows in (past, new)
     )
@@ -105,18 +108,18 @@ def _mean_before(series: list[tuple[IntArray, FloatArray]], wanted: IntArray) ->
     return means[np.searchsorted(calendar, wanted)]
 
 
-def _warn_of_absent(past: Dataset, new: Dataset, period: str | None) -> None:
+def _warn_of_absent(past: Dataset, new: Dataset, period: str | None, calendar: Any) -> None:
     """Warn of assets that traded until the training rows ended, and whose later days X lacks."""
-    calendar, last, given = np.unique(past.ordinals), int(new.ordinals.max()), new.latest
-    if not ((new.ordinals > calendar[-1]) & (new.ordinals < last)).any():
+    dates, last, given = np.unique(past.ordinals), int(new.ordinals.max()), new.latest
+    if not ((new.ordinals > dates[-1]) & (new.ordinals < last)).any():
         return
     absent = [
         asset
         for asset, segment in past.latest.items()
         if asset not in given
         and len(segment.rows) > 1
-        and past.ordinals[segment.rows[-1]] >= calendar[-_RECENT:][0]
-        and skips_rows(past.series(segment), last, period)
+        and past.ordinals[segment.rows[-1]] >= dates[-_RECENT:][0]
+        and skips_rows(past.series(segment), last, period, read_calendar(calendar, asset))
     ]
     if absent:
         warn(

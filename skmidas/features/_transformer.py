@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skmidas._calendar.sessions import read_calendar
 from skmidas._core.steps import BaseFeatureBuilder
 from skmidas._data.dataset import Dataset
 from skmidas._data.frames import to_pandas
 from skmidas._data.history import (
+    CALENDAR_CHECKED,
     Joined,
     check_fitted,
     join_history,
@@ -28,7 +30,13 @@ from skmidas._utils.memo import one_call
 from skmidas._utils.typing import Data
 from skmidas._utils.validation import check_horizon, check_names, rollback_on_error
 from skmidas.features._arguments import list_names, settle_market
-from skmidas.features._assets import build_features, extend_rows, fit_layout, with_filled_gaps
+from skmidas.features._assets import (
+    build_features,
+    check_calendar,
+    extend_rows,
+    fit_layout,
+    with_filled_gaps,
+)
 from skmidas.features._layout import Layout, period_of
 from skmidas.features._market import market_columns
 from skmidas.features._rebuild import Rebuilder
@@ -103,6 +111,11 @@ class MidasFeatures(BaseFeatureBuilder):
         Columns that describe the asset, such as its sector. Each gives one column of the same
         name, with the last value known before the day. An asset's first row has its own value.
         Text and categories come out as categories, the same ones in `fit` and `transform`.
+    calendar : str, DatetimeIndex, pandas offset or dict, optional
+        The trading days: an exchange's code such as ``"XNYS"``, which needs the package
+        exchange_calendars; a list of sessions; an offset such as ``CustomBusinessDay``; or a dict
+        of these by asset. It dates `forecast` and `simulate`, and tells holidays from rows that
+        were left out. By default, the days to come are the weekdays on which X has rows.
 
     Attributes
     ----------
@@ -166,6 +179,7 @@ class MidasFeatures(BaseFeatureBuilder):
         market: bool = False,
         asset: str | None = None,
         static: Any = (),
+        calendar: Any = None,
     ) -> None:
         self.midas = midas
         self.K = K
@@ -182,6 +196,7 @@ class MidasFeatures(BaseFeatureBuilder):
         self.market = market
         self.asset = asset
         self.static = static
+        self.calendar = calendar
 
     def fit(self, X: Data, y: Data = None) -> "MidasFeatures":
         """Infer each variable's frequency, and store the training data.
@@ -279,8 +294,9 @@ class MidasFeatures(BaseFeatureBuilder):
         today, categories = past, self.categories_
         if X is not None:
             today, categories = self._read(X, categories)
-        joined = self._join_history(past, today)
-        dates, rows = extend_rows(self._layout(), today, joined, horizon, known)
+        with one_call():
+            joined = self._join_history(past, today)
+            dates, rows = extend_rows(self._layout(), today, joined, horizon, known, self.calendar)
         return dates, decode(rows, categories)
 
     @property
@@ -308,7 +324,8 @@ class MidasFeatures(BaseFeatureBuilder):
         (joined,) = self._join_history(past, self._read(X, self.categories_)[0])
         layout = self._layout()
         series = layout.fill_gaps(joined.series, layout.read_missing(self.missing))
-        aligned = layout.align(joined._replace(series=series), self.midas, period_of(past))
+        joined, calendar = joined._replace(series=series), read_calendar(self.calendar, None)
+        aligned = layout.align(joined, self.midas, period_of(past), calendar)
         return {
             name: Rebuilder(name, source, alignment, rows)
             for name, (source, alignment) in aligned.items()
@@ -346,8 +363,9 @@ class MidasFeatures(BaseFeatureBuilder):
         )
 
     def _fit(self, X: Data, y: Data) -> Dataset:
-        with rollback_on_error(self), user_call():
+        with rollback_on_error(self), user_call(), one_call():
             data, self.categories_ = self._read(X, None)
+            check_calendar(self.calendar, data)
             layout = fit_layout(vars(self), data, y)
             for name, value in vars(layout).items():
                 setattr(self, f"{name}_", value)
@@ -361,14 +379,16 @@ class MidasFeatures(BaseFeatureBuilder):
         layout, joined = self._layout(), self._join_history(past, data)
         missing = layout.read_missing(self.missing)
         joined = [each._replace(series=layout.fill_gaps(each.series, missing)) for each in joined]
-        values = build_features(layout, past, data, joined, self.midas, missing)
+        values = build_features(layout, past, data, joined, self.midas, missing, self.calendar)
         warned = warn_of_breaks(data, joined)
+        if self.calendar is not None:
+            warned.append(CALENDAR_CHECKED)
         if self.market_:
             if missing.filled_columns:
                 old = (layout.fill_gaps(past.series(each), missing) for each in past.segments)
                 past = with_filled_gaps(past, (series.values for series in old))
                 data = with_filled_gaps(data, (each.series.values[each.passed] for each in joined))
-            market = market_columns(self.market_, past, data, joined)
+            market = market_columns(self.market_, past, data, joined, self.calendar)
             values = np.concatenate([values, market], axis=1)
         columns = to_index(self._names(layout, {}))
         features = pd.DataFrame(values, passed_index(data, joined), columns, copy=False)
@@ -405,7 +425,7 @@ class MidasFeatures(BaseFeatureBuilder):
                 f"MidasFeatures was fitted on dated rows, but X has no dates ({data.span()}). "
                 "Keep its date index."
             )
-        return join_history(self, past, data)
+        return join_history(self, past, data, self.calendar)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         added: dict[str, Any] = {"windows_": {}, "known_": [], "market_": {}}

@@ -54,7 +54,8 @@ def forecast(
     Returns
     -------
     Series, or DataFrame for a list of quantiles
-        Each day's variance or quantile, on the weekdays on which the data has rows. A total from
+        Each day's variance or quantile, on the sessions of ``MidasFeatures(calendar=...)`` or,
+        without one, on the weekdays on which the data has rows. A total from
         `MultiDayRegressor` stands on its first day, with its length in ``attrs["days"]``.
         Of a panel, each asset has the days after its own last row.
 
