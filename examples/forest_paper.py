@@ -6,7 +6,7 @@ Reproduce the comparison in Andreani and Petrella's "Dynamic Quantile Regression
 
 The dynamic forest, four CAViaR models and a static forest forecast the 5% Value-at-Risk of the
 S&P 500 on 1,000 days. Each is fitted only on earlier days. The script needs forest_covariates.csv
-(see docs/data.md), and saves the forest's importances as forest_importances.png.
+(see docs/data.md), and saves two measures of each input's importance as forest_importances.png.
 """
 
 import argparse
@@ -16,6 +16,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from quantile_forest import RandomForestQuantileRegressor
+from sklearn.base import clone
+from sklearn.inspection import permutation_importance
+from sklearn.metrics import make_scorer, mean_pinball_loss
 
 from skmidas import (
     CaviarQuantile,
@@ -49,13 +52,36 @@ class StaticForest(RandomForestQuantileRegressor):
 
 
 def load(folder: Path) -> tuple[pd.DataFrame, pd.Series]:
-    """Give yesterday's index returns and volatility indices, and the S&P 500's return."""
+    """Return yesterday's index returns and volatility indices, and the S&P 500's return."""
     closes = pd.read_csv(folder / "forest_covariates.csv", index_col="date", parse_dates=True)
     closes = closes.ffill()[closes["GSPC"].notna()]  # a market on holiday keeps its last close
     levels = ["VIX", "VXAPL", "VXAZN"]
     X = np.log(closes.drop(columns=levels)).diff().join(closes[levels]).dropna()
     features = MidasFeatures(K=0).fit_transform(X).loc["2010-09-02":].head(N_DAYS)
     return features, X["GSPC"].loc[features.index]
+
+
+def rise_in_loss(
+    forest: DynamicQuantileForest, static: StaticForest, n_repeats: int, seed: int
+) -> pd.DataFrame:
+    """Return the rise in out-of-sample pinball loss, in percent, when each input is shuffled.
+
+    The dynamic forest's inputs include its own previous forecast. For each block of 250 test days,
+    a forest is trained on the earlier rows of those inputs. One input at a time is then shuffled
+    within the block. The result has a row for each input and a column for each shuffle.
+    """
+    inputs, target = forest.scaled_inputs_, forest.scaled_outputs_["target"]
+    scorer = make_scorer(mean_pinball_loss, alpha=QUANTILE, greater_is_better=False)
+    rises, loss = np.zeros((inputs.shape[1], n_repeats)), 0.0
+    for train, test in ExpandingWindowSplit(start=WINDOW, test_size=250).split(inputs):
+        model = clone(static).fit(inputs.iloc[train], target.iloc[train])
+        block = inputs.iloc[test], target.iloc[test]
+        found = permutation_importance(
+            model, *block, scoring=scorer, n_repeats=n_repeats, random_state=seed
+        )
+        rises += len(test) * found.importances
+        loss -= len(test) * scorer(model, *block)
+    return pd.DataFrame(100 * rises / loss, inputs.columns)
 
 
 def main() -> None:
@@ -89,19 +115,28 @@ def main() -> None:
         forecasts[f"CAViaR {form}"] = walk(CaviarQuantile(QUANTILE, specification=form), every)
     forecasts["Static forest"] = walk(static, static_every)
 
-    tests = {name: vars(backtest_var(y, var, QUANTILE)) for name, var in forecasts.items()}
-    table = pd.DataFrame.from_dict(tests, orient="index")
+    tests = [backtest_var(y, var, QUANTILE) for var in forecasts.values()]
+    table = pd.DataFrame(map(vars, tests), list(forecasts))
     table["forest / model"] = table["loss"].iloc[0] / table["loss"]
     table = table[["loss", "forest / model", "hits", "pvalue_uc", "pvalue_cc"]].join(PAPER)
     days = y.index[WINDOW:]
     print(f"{len(days):,} days, {days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}; ", end="")
-    print(f"{QUANTILE * len(days):.0f} hits are due\n")
+    print(f"{QUANTILE * len(days):.0f} hits are expected\n")
     losses = dict.fromkeys(["loss", "paper's loss"], "{:.7f}".format)
     print(table.to_string(formatters=losses, float_format="{:.2f}".format))
 
-    figure, axes = plt.subplots(figsize=(6, 4), layout="constrained")
-    forest.feature_importances_.sort_values().plot.barh(ax=axes)
-    axes.set(title="Dynamic quantile forest", xlabel="Share of the fall in squared error")
+    rises = rise_in_loss(forest, static, 1 if args.quick else 10, args.seed)
+    importances = pd.DataFrame(
+        {"impurity": forest.feature_importances_, "rise in loss (%)": rises.mean(axis=1)}
+    ).sort_values("rise in loss (%)")
+    print(f"\n{importances[::-1].round(2)}")
+
+    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4), sharey=True, layout="constrained")
+    spread = rises.std(axis=1, ddof=0)[importances.index]
+    left.barh(importances.index, importances["rise in loss (%)"], xerr=spread)
+    left.set(title="Permutation", xlabel="Rise in out-of-sample pinball loss (%)")
+    right.barh(importances.index, importances["impurity"])
+    right.set(title="Node impurity", xlabel="Share of the fall in squared error")
     figure.savefig("forest_importances.png", dpi=150)
 
 

@@ -37,6 +37,7 @@ from skmidas.quantile import (
     CalibratedQuantile,
     CaviarQuantile,
     DynamicQuantileForest,
+    HistoricalQuantile,
     QLarchMidasQuantile,
     VolatilityQuantile,
 )
@@ -68,6 +69,7 @@ __all__ = [
     "ForecastFeature",
     "GarchMidasRegressor",
     "HarRegressor",
+    "HistoricalQuantile",
     "LeverageHarRegressor",
     "MF2GarchRegressor",
     "MemMidasRegressor",

@@ -12,6 +12,7 @@ from skmidas import (
     DynamicQuantileForest,
     GarchMidasRegressor,
     HarRegressor,
+    HistoricalQuantile,
     LeverageHarRegressor,
     MemMidasRegressor,
     MF2GarchRegressor,
@@ -35,6 +36,7 @@ class Case(NamedTuple):
             CaviarQuantile
             | MF2GarchRegressor
             | HarRegressor
+            | HistoricalQuantile
             | LeverageHarRegressor
             | RiskMetricsRegressor
         )
@@ -70,6 +72,7 @@ CASES = {
     "garch_var": Case(VolatilityQuantile(), power=1),
     "har_var": Case(VolatilityQuantile(HarRegressor(realized="rv", log=True)), power=1),
     "calibrated": Case(CalibratedQuantile(), power=1),
+    "historical": Case(HistoricalQuantile(window=50), power=1),
     "forest": Case(DynamicQuantileForest(**_FOREST), power=1),
     "scaled_forest": Case(
         DynamicQuantileForest(volatility=MemMidasRegressor(realized="rv"), **_FOREST), power=1

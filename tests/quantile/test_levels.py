@@ -42,9 +42,9 @@ def test_levels_are_the_single_fits_put_in_order(name, days):
     singles = np.column_stack([at(name, q, days).fit(X[:600], Y[:600]).predict(X) for q in LEVELS])
     var = model.predict(X)
     assert_allclose(var[:, np.argsort(LEVELS)], np.sort(singles))
-    shortfall = expected_shortfall(model, X)[30:]
+    shortfall = expected_shortfall(model, X)[60:]
     assert shortfall.columns.tolist() == LEVELS
-    assert ((shortfall.to_numpy() - var[30:]) * [-1, -1, -1, 1] > 0).all()
+    assert ((shortfall.to_numpy() - var[60:]) * [-1, -1, -1, 1] > 0).all()
     assert (np.diff(shortfall[sorted(LEVELS)]) >= 0).all()
     assert_allclose(forecast(model), var[[600]])
     assert_allclose(forecast(model, method="expected_shortfall"), shortfall.loc[X.index[[600]]])
