@@ -5,10 +5,41 @@ from typing import Any
 
 import numpy as np
 
+from skmidas._utils.plain_data import from_plain, to_plain
 from skmidas._utils.typing import FloatArray
 
+# The version of the stored state. Versions 1 and 2 have no mark, and hold pandas objects.
+FORMAT = 3
+_FORMAT_KEY = "_skmidas_format"
 
-class NewArgumentsMixin:
+
+class PlainStateMixin:
+    """Stores an object's attributes as plain data, which skops can write as well as pickle.
+
+    The attributes keep their names. So a subclass's `__setstate__` can see which of them an old
+    pickle lacks, but it should read their values only after calling this one.
+    """
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Before Python 3.11, `object` has no such method.
+        state = dict(getattr(super(), "__getstate__", lambda: vars(self))() or {})
+        if not type(self).__setstate__.__module__.startswith("skmidas."):
+            return state  # a user's own `__setstate__` expects the attributes as they are
+        return to_plain(state) | {_FORMAT_KEY: FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if (version := state.pop(_FORMAT_KEY, None)) is not None:
+            if version > FORMAT:
+                raise ValueError(
+                    f"This {type(self).__name__} was stored in format {version}, but this version "
+                    f"of skmidas reads only formats up to {FORMAT}. Upgrade skmidas."
+                )
+            state = from_plain(state)
+        getattr(super(), "__setstate__", vars(self).update)(state)
+
+
+class NewArgumentsMixin(PlainStateMixin):
     """Gives an unpickled estimator the default of each argument that is newer than it is."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -20,7 +51,7 @@ class NewArgumentsMixin:
     def __setstate__(self, state: dict[str, Any]) -> None:
         parameters = inspect.signature(type(self)).parameters.values()
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-        super().__setstate__(defaults | state)  # type: ignore[misc]
+        super().__setstate__(defaults | state)
 
 
 class UnderscoreHooksMixin:

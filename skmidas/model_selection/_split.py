@@ -16,6 +16,7 @@ from skmidas._calendar.dates import day_numbers, parse_freq, period_numbers
 from skmidas._calendar.durations import parse_duration
 from skmidas._data.reading import read_dates
 from skmidas._data.table import Table
+from skmidas._utils.compatibility import PlainStateMixin
 from skmidas._utils.typing import IntArray
 from skmidas._utils.validation import check_int
 
@@ -24,7 +25,7 @@ _SPAN = re.compile(r"([1-9]\d{0,3})?([A-Za-z].*)")
 _CLOSED_DAYS = 7
 
 
-class _WindowSplit(BaseCrossValidator):
+class _WindowSplit(PlainStateMixin, BaseCrossValidator):
     """The one generator of folds; an expanding window is a rolling one with no `train_size`."""
 
     train_size: int | str | None = None

@@ -31,11 +31,11 @@ from skmidas import (
     forecast,
     summary,
 )
+from skmidas._utils.compatibility import FORMAT
 from skmidas.datasets import make_garch_midas
 from skmidas.recommended import var_model, variance_model
 from tests.estimators import CASES, simulate
 
-FORMAT = 2
 FOLDER = Path(__file__).with_name("pickles")
 TRAIN = 400
 # Format 1's forecasts five days ahead were wrong for these, so a new fit stands in for them.
