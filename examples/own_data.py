@@ -10,6 +10,7 @@ is used. The plot is saved as own_data.png.
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -24,9 +25,11 @@ from skmidas import (
     VolatilityQuantile,
     backtest_var,
     forecast,
+    log_returns,
     summary,
     walk_forward_predict,
 )
+from skmidas.exceptions import DataWarning
 from skmidas.io import read_series
 from skmidas.plotting import VarDisplay, VolatilityDisplay
 
@@ -52,7 +55,7 @@ def span(series: pd.Series) -> str:
 
 
 def spacing(series: pd.Series) -> int | None:
-    """Give about the number of days between values; None if the dates follow no calendar."""
+    """Return roughly how many days lie between values, or None if the dates are irregular."""
     steps = series.index.to_series().diff().dt.days.dropna()
     for low, high in STEPS:
         usual = steps[steps.between(low, high)]
@@ -75,8 +78,8 @@ def read(path: Path, args: argparse.Namespace, prefix: str) -> pd.Series:
 
 
 def to_returns(prices: pd.Series, are_returns: bool) -> pd.Series:
-    if not prices.index.to_series().diff().dt.days.median() < 5:
-        raise ValueError("PRICES must have a row for each trading day. Download daily data.")
+    if not 1 <= prices.index.to_series().diff().dt.days.median() < 5:
+        raise ValueError("PRICES must have one row for each trading day. Download daily data.")
     if are_returns:
         return prices.rename("return")
     if (bad := prices[prices <= 0]).size:
@@ -84,7 +87,10 @@ def to_returns(prices: pd.Series, are_returns: bool) -> pd.Series:
             f"{prices.name!r} is {bad.iloc[0]:g} on {bad.index[0]:%Y-%m-%d}, which is no price. "
             "Delete that row, or pass --returns if the column holds returns."
         )
-    returns = 100 * np.log(prices).diff().iloc[1:].rename("return")
+    # settle_jumps deals with splits and wrong prices, so their warnings would be said twice.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The price jumps|One of the prices", DataWarning)
+        returns = log_returns(prices).dropna()
     day = returns.abs().idxmax()
     print(f"Returns are in percent. The largest is {returns[day]:.1f} on {day:%Y-%m-%d}.")
     return returns
@@ -110,7 +116,7 @@ def settle_jumps(returns: pd.Series, jumps: str | None, in_percent: bool) -> pd.
 
 
 def to_driver(macro: pd.Series, transform: str, end: pd.Timestamp) -> pd.Series:
-    """Give one value a period, with no trend: a trend would pass for a change in volatility."""
+    """Return one value for each period, with no trend, which would be mistaken for volatility."""
     if (step := spacing(macro)) is None:
         print("Its dates are irregular, so each value is taken to hold until the next one, and")
         print("the last until the prices end. A month's value is the mean over its days.")

@@ -23,8 +23,8 @@ from skmidas.exceptions import DataWarning, TargetMismatchError
 # Fewer rows than this show a pattern by chance.
 ENOUGH_ROWS = 20
 _PRICES = (
-    "look like prices, not returns. Convert them with skmidas.log_returns(prices); if the "
-    "returns are in another column, name it in MidasFeatures(returns=...)."
+    "look like prices, not returns. Use log_returns(prices), the difference of their logarithms. "
+    "If the returns are in another column, name it in MidasFeatures(returns=...)."
 )
 
 

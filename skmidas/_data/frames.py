@@ -1,4 +1,4 @@
-"""Other libraries' tables and indexes, brought to the one form of pandas that is read here."""
+"""Converting polars and Arrow tables to pandas, and reading the dates of a table."""
 
 import numpy as np
 import pandas as pd
@@ -59,8 +59,8 @@ def as_times(labels: pd.Index | pd.Series) -> pd.DatetimeIndex | None:
     codes, distinct = pd.factorize(labels)
     if (dates := as_dates(pd.Index(distinct))) is None:
         return None
-    if dates.has_duplicates:
-        text = pd.Index(distinct).astype(str)
+    text = pd.Index(distinct).astype(str)
+    if dates.has_duplicates and text.str[11:19].nunique() > 1:
         offsets = text.str.extract(r":\d\d(?:\.\d+)? ?(Z|[-+][\d:]+)$", expand=False)
         # Offsets that change with the season name no time zone, so UTC stands in for it.
         dates = pd.to_datetime(text, format="ISO8601", utc=offsets.nunique() > 1)
@@ -89,7 +89,8 @@ def to_floats(frame: pd.DataFrame | pd.Series, what: str) -> FloatArray:
             static = " If it describes the asset, name it in MidasFeatures(static=...)."
             raise ValueError(
                 f"Column {name!r} of {what} does not hold real numbers ({error}). Drop it, or "
-                "convert it with pd.to_numeric (with pd.to_datetime, if it holds the dates)."
+                "convert it to numbers, or to dates if it holds the dates (in pandas, with "
+                "pd.to_numeric or pd.to_datetime)."
                 + (static if what == "X" else "")
             ) from None
     return values
@@ -107,8 +108,8 @@ def read_index(index: pd.Index, what: str) -> tuple[pd.Index, IntArray]:
     else:
         raise TypeError(
             f"The index of {what} must hold dates or integers, for one series; it starts with "
-            f"{index[0]!r}. Convert it with pd.to_datetime, or use reset_index(drop=True). Where "
-            "a panel is taken, its index has one level of assets and one of dates."
+            f"{index[0]!r}. Convert it with pd.to_datetime, or use reset_index(drop=True). For "
+            "several assets, use to_panel to get an index of assets and dates."
         )
     if len(wrong := (ordinals[1:] <= ordinals[:-1]).nonzero()[0]):
         write = "row {}".format if dates is None else format_day
@@ -126,7 +127,7 @@ def read_index(index: pd.Index, what: str) -> tuple[pd.Index, IntArray]:
 
 
 def check_not_long(frame: Data, what: str) -> None:
-    """Refuse, with advice, a dated frame that has a column of assets; for when reading fails."""
+    """After reading has failed, raise a clearer error if the table has a column of assets."""
     if (
         not isinstance(frame, pd.DataFrame)
         or as_dates(frame.index) is None

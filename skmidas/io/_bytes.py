@@ -1,4 +1,4 @@
-"""From a path to bytes within the size limit, and from bytes to text."""
+"""Loading and decompressing a file within the size limit, and decoding its text."""
 
 import bz2
 import gzip
@@ -33,10 +33,10 @@ def import_extra(module: str, purpose: str) -> Any:
 
 
 def read_bytes(path: Path) -> bytes:
-    """Return the bytes of a text file, unpacked, or of a workbook."""
-    _check_size(path.stat().st_size)
+    """Return the content of a file, decompressed unless it is a workbook."""
+    check_size(path.stat().st_size)
     if not path.is_file():
-        raise ValueError("This is not a file. Pass the path of a CSV, TSV or Excel file.")
+        raise ValueError("This is not a file. Pass the path of a file, not of a folder.")
     data = path.read_bytes()
     try:
         for magic, module in _PACKED.items():
@@ -49,7 +49,8 @@ def read_bytes(path: Path) -> bytes:
         ) from None
 
 
-def _check_size(size: int) -> None:
+def check_size(size: int) -> None:
+    """Refuse a file that is too large to load."""
     if size > MAX_BYTES:
         raise ValueError(
             f"The file is over the limit of {MAX_BYTES // 10**6} MB (unpacked). Save only the "
@@ -58,10 +59,10 @@ def _check_size(size: int) -> None:
 
 
 def _unpack(stream: Any) -> bytes:
-    """Measure a packed stream before it is kept, since the size it declares may be false."""
+    """Decompress a stream. Its size is measured first, because the declared one may be false."""
     with stream:
         while stream.read(_CHUNK):
-            _check_size(stream.tell())
+            check_size(stream.tell())
         stream.seek(0)
         return bytes(stream.read())
 
@@ -69,7 +70,7 @@ def _unpack(stream: Any) -> bytes:
 def _unzip(data: bytes, nested: bool = False) -> bytes:
     archive = zipfile.ZipFile(BytesIO(data))
     members = archive.infolist()
-    _check_size(sum(member.file_size for member in members))
+    check_size(sum(member.file_size for member in members))
     if any(m.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for m in members):
         # zipfile unpacks the other methods with no bound on memory.
         raise zipfile.BadZipFile("its compression method is unusual")
@@ -110,7 +111,7 @@ def decode(data: bytes, encoding: str | None, wanted: str) -> tuple[str, str | N
     if text.count("\0") > 1 or re.match(r'\s*(%PDF|<[!?]|<html|<table|\[?\s*\{\s*")', text, re.I):
         raise ValueError(
             f"This is not a CSV, TSV or Excel file: it starts with {text[:30]!r}. Download the "
-            "data again in one of those formats."
+            "data again in one of those formats, or as a Parquet or Stata file."
         )
     return text.replace("\0", "\ufffd"), guess
 
@@ -130,7 +131,7 @@ def _unicode_encoding(data: bytes) -> str | None:
 
 
 def _known_words_encoding(sample: bytes, wanted: str) -> str | None:
-    """Find the code page that spells the wanted column, or else a usual heading or a month."""
+    """Find the encoding in which the wanted column, a usual heading or a month is readable."""
     for known, encoding in product((foreign_words(wanted), FOREIGN), _CODE_PAGES.split()):
         with suppress(UnicodeDecodeError):
             if foreign_words(sample.decode(encoding)) & known:
@@ -142,6 +143,8 @@ def _guess_encoding(sample: bytes) -> str:
     if b"\0" in sample or not re.search(rb"[\x80-\xff]{3}", sample):
         # Accents and signs that stand alone are too few for statistics.
         return "cp1252"
-    detector = import_extra("charset_normalizer", "With no encoding=, this file")
+    detector = import_extra(
+        "charset_normalizer", "Detecting the encoding, when you do not pass encoding=,"
+    )
     best = detector.from_bytes(sample).best()
     return str(best.encoding) if best and not best.encoding.startswith("utf") else "cp1252"

@@ -1,6 +1,7 @@
-"""From text to rows of cells."""
+"""Splitting text into rows of cells."""
 
 import csv
+import datetime
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -37,11 +38,11 @@ class Row(NamedTuple):
         return self.cells[position] if position < len(self.cells) else ""
 
     def others(self, position: int) -> list[str]:
-        """Return the filled cells but one."""
+        """Return the cells that are not empty, except the one at `position`."""
         return [cell for i, cell in enumerate(self.cells) if cell and i != position]
 
     def has_number(self, position: int) -> bool:
-        """Tell whether there is a number beside one cell."""
+        """Return True if any cell other than the one at `position` is a number."""
         return any(map(is_number, self.others(position)))
 
 
@@ -58,6 +59,8 @@ class Sheet:
     titles: Sequence[str] = ()  # of all sheets of the workbook
     guessed_encoding: str | None = None
     unit: str = "line"  # what the rows' numbers count
+    epoch_shift: int = 0  # the days to add to a date that is stored as a spreadsheet's number
+    zone: datetime.tzinfo | None = None  # the time zone, if the format stores one
 
     def place(self, row: Row) -> str:
         """Name a row in a message."""
@@ -93,7 +96,7 @@ def _holds_data(line: str, separator: str) -> bool:
 
 
 def _find_separator(lines: list[str]) -> str:
-    """Find the separator that makes the most lines into a date and a value."""
+    """Find the separator that splits the most lines into a date and a value."""
     if lines and (declared := re.match(r'"?sep=(.)"?\W*$', lines[0], re.I)):
         return declared[1]
     sample = lines[:100] + lines[100 :: len(lines) // 200 + 1]

@@ -1,4 +1,4 @@
-"""Choosing the column, and in a panel the rows, that the user means."""
+"""Choosing the column, and in a long table the rows, that the user means."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -53,7 +53,7 @@ class Columns:
             labels[0] = labels[0] or ("" if any(labels) else f"column {i + 1}")
 
     def choices(self, among: Sequence[int]) -> str:
-        """List the values of `column` that pick each of some columns."""
+        """List, for a message, what to pass as `column` to select each of these columns."""
         for names in zip(*(self.labels[i] for i in among), strict=True):
             if all(names) and len(set(names)) == len(names):
                 return listing(names)
@@ -73,14 +73,14 @@ class Columns:
         ) or {i: name for i in among if name == f"column {i + 1}"}
 
     def _search(self, among: Iterable[int], *tests: Callable[[str], bool]) -> dict[int, str]:
-        """Return the columns that pass the first test that any passes, with the label that does."""
+        """Try the tests in turn, and return the columns and labels of the first that matches."""
         for test, depth in product(tests, (1, None)):
             if found := {i: x for i in among for x in self.labels[i][:depth] if x and test(x)}:
                 return found
         return {}
 
     def default(self, among: Sequence[int]) -> dict[int, str]:
-        """Return the adjusted close, else the close, else the observations, else all numbers."""
+        """Return the columns to read by default, such as the adjusted close or the close."""
         numeric = {i: self.name(i) for i in among if i in self.numeric}
         quotes = bool(self._search(self.labels, lambda x: plain(x).rpartition(" ")[2] in QUOTES))
         varying = [name for i, name in numeric.items() if len(self.cells[i]) > 1]
@@ -101,7 +101,7 @@ class Columns:
 
 
 def _names(label: str, known: frozenset[str]) -> bool:
-    """Tell whether a label is a known one, perhaps after a ticker or before a unit."""
+    """Return whether a label is a known one, perhaps after a ticker or before a unit."""
     words = plain(re.sub(r"(?<=.)[(\[（].*", "", label)).split()  # noqa: RUF001
     ticker = re.match(r"\W?[A-Z0-9]{2,}[\W_]", label)
     named = " ".join(words) in known or bool(ticker and " ".join(words[1:]) in known)
@@ -129,8 +129,8 @@ def choose(table: DatedTable, wanted: Sequence[Wanted]) -> tuple[DatedTable, int
             raise NoSuchColumn(f"No row has {name!r} under {heading!r}. It has {known}.")
         elif names and not heading and columns.find(name, list(columns.labels)):
             raise NoSuchColumn(
-                f"No column is both {names[-1]!r} and {name!r}. A call reads one series: for "
-                "several columns, call it for each."
+                f"No column is both {names[-1]!r} and {name!r}. read_series reads one column "
+                "at a time, so call it for each."
             )
         else:
             known = columns.choices(list(columns.labels) if heading else columns.numeric)
@@ -163,7 +163,7 @@ def _pick_rows(
         if rows and len(set(used)) == len(used) and all(rows != other for other, _ in picks):
             picks.append((rows, used))
     if not picks:
-        raise NotInSheet(f"No row has all of {listing(labels)}. Change column.")
+        raise NotInSheet(f"No row has all of {listing(labels)}. Check the labels in column.")
     if len(picks) > 1:
         a, b = (dict(zip(map(columns.name, u), labels, strict=True)) for _, u in picks[:2])
         raise ValueError(f"A label stands in several columns. Pass column={a} or column={b}.")
@@ -171,12 +171,16 @@ def _pick_rows(
     dates = {row.cell(table.at) for row in rows}
     blank = (r for r in table.rows if r.cell(table.at) not in dates and not any(map(r.cell, used)))
     if lost := next(blank, None):
-        warn(f"Rows with no label, as on {table.sheet.place(lost)}, are not read.", DataWarning)
+        warn(
+            f"Rows with no label, as on {table.sheet.place(lost)}, are not read. If they belong "
+            "to the series, fill in their labels.",
+            DataWarning,
+        )
     return rows, used
 
 
 def check_one_date(table: DatedTable, position: int) -> None:
-    """Refuse to choose between columns of different dates, unless one lies past the values."""
+    """Raise an error if two columns before the values hold different dates."""
     at, heading = table.at, table.header.cell
     rivals = [i for i in table.rivals if i < position or at > position]
     rivals += [i for i in range(at + 2, position) if not heading(i)]
@@ -192,7 +196,7 @@ def check_one_date(table: DatedTable, position: int) -> None:
 
 
 def check_one_member(table: DatedTable) -> None:
-    """Warn of a panel whose members have different dates, and so look like one series."""
+    """Warn if several tickers or countries share no date, and so look like one series."""
     for i, heading in ((i, x) for i, x in enumerate(table.header.cells) if plain(x) in MEMBER):
         members = sorted({row.cell(i) for row in table.rows} - {""})
         if 1 < len(members) <= len(table.rows) / 2:
@@ -215,4 +219,4 @@ def explain_repeat(table: DatedTable, position: int, first: int, second: int) ->
             value, label = (table.header.cell(j) or f"column {j + 1}" for j in (position, i))
             column = (value, {label: keys[0]})
             return f"{start} The rows hold several series: {listing(keys)}. Pick one: {column=}."
-    return f"{start} Pass another date_column, or keep one row a date: aggregate intraday data."
+    return f"{start} Pass another date_column, or keep one row for each date or time."

@@ -1,4 +1,4 @@
-"""Reading a column of dates in the one convention that fits all of them."""
+"""Choosing the one format, such as day first or month first, that fits a column of dates."""
 
 import datetime
 from collections.abc import Sequence
@@ -23,8 +23,8 @@ _FAMILIES = (
 
 def read_dates(
     cells: Sequence[str], quote: Quote, dayfirst: bool | None
-) -> tuple[IntArray, np.ndarray]:
-    """Return each cell's day number, and whether its period is the column's shortest."""
+) -> tuple[list[Reading], IntArray, np.ndarray]:
+    """Return each cell's date, its day number, and whether its period is the column's shortest."""
     options = [readings(cell) for cell in cells]
     chosen = {i: found["any"] for i, found in enumerate(options) if "any" in found}
     plain = list(chosen)
@@ -54,7 +54,7 @@ def read_dates(
             "its day and month swapped, as a spreadsheet does to foreign dates. Read the file as "
             "it was downloaded."
         )
-    return days, _finest(dates, cells, quote)
+    return dates, days, _finest(dates, cells, quote)
 
 
 def _fit(
@@ -68,7 +68,9 @@ def _fit(
         return {name: _day_numbers([found[name] for found in options.values()]) for name in fitting}
     odd = min(misfits.values(), key=len)[0]
     if dayfirst is not None:
-        raise ValueError(f"{quote(odd)} is not a date with {dayfirst=}. Correct one of them.")
+        raise ValueError(
+            f"{quote(odd)} is not a date with {dayfirst=}. Change dayfirst, or correct it."
+        )
     raise ValueError(
         f"{quote(odd)} and {quote(misfits[next(iter(options[odd]))][0])} cannot be read in the "
         "same way. Write all dates in one way, such as 2020-01-31."
@@ -99,7 +101,7 @@ def _settle_periods(
 
 
 def _likeliest(days: dict[str, IntArray]) -> list[str]:
-    """Keep the conventions that read as well as any other, one for each different result."""
+    """Return the formats that give the most regular dates, one for each different result."""
     names = list({own.tobytes(): name for name, own in reversed(days.items())}.values())
     names.sort(key=list(days).index)
     roughness = {name: _roughness(days[name]) for name in names}
@@ -140,7 +142,7 @@ def _day_numbers(dates: list[Reading]) -> IntArray:
 
 
 def _add_centuries(years: IntArray) -> IntArray:
-    """Count back from the newest row, if the rows are in order; else take the last 100 years."""
+    """Complete two-digit years: back from the newest row, or else within the last 100 years."""
     now = datetime.date.today().year
     steps = (np.diff(years, prepend=years[0]) + 50) % 100 - 50
     running = years[0] + np.cumsum(steps)

@@ -72,7 +72,7 @@ def _find_dates(rows: list[Row]) -> list[int]:
 
 
 def _run_like_dates(cells: list[str], label: str) -> bool:
-    """Tell dates such as 192607 from prices and row numbers, when no heading does."""
+    """Return True if numbers such as 192607 seem to be dates, and not prices or row numbers."""
     numbers = [cell.replace(",", ".").partition(".")[0] for cell in cells[:50] if is_bare(cell)]
     numbers = [number for number in numbers if len(number) == len(numbers[0])]
     steps = [int(b) - int(a) for a, b in pairwise(numbers)] or [0]

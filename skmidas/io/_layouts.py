@@ -1,4 +1,4 @@
-"""Rearranging other layouts into one with a column of whole dates."""
+"""Rearranging grids, turned tables and split dates into a table with one column of dates."""
 
 import re
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ _ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 
 
 def _is_part(cell: str) -> bool:
-    """Tell whether a cell names a month or a quarter, with no year."""
+    """Return whether a cell names a month or a quarter, with no year."""
     word = plain(cell[:20])
     return word in MONTHS or bool(_PART.fullmatch(word))
 
@@ -27,7 +27,7 @@ def _whole(cell: str) -> str:
 
 
 def join_dates(sheet: Sheet, date_column: Sequence[str]) -> tuple[Sheet, int | None]:
-    """Make whole dates where their parts stand apart, and give the place of `date_column`."""
+    """Join columns of years, months and days. Also return the position of `date_column`."""
     header, named = _find_named(sheet, date_column) if date_column else (NO_HEADER, [])
     for i, row in enumerate(sheet.rows[: SAMPLE * (len(named) < 2)]):
         if i > 200 and any(is_date(cell) for cell in row.cells[:3]):
@@ -95,8 +95,9 @@ def _join_columns(sheet: Sheet, header: Row, parts: list[int]) -> Sheet:
                 rising.add(now > before)
             if len(rising) > 1:
                 raise ValueError(
-                    f"With its empty cells taken from above, the date on {sheet.place(row)} is "
-                    f"{date}, which is out of order. Write out the year and month on each row."
+                    f"When its empty cells are filled from the row above, the date on "
+                    f"{sheet.place(row)} is {date}, which is out of order. Write out the year "
+                    "and month on each row."
                 )
         cells = ["" if i in parts else cell for i, cell in enumerate(row.cells)]
         cells[parts[0] : parts[0] + 1] = [date]
@@ -112,16 +113,18 @@ def _write_date(parts: list[str], letter: str) -> str:
     rest = "-".join(["", letter * period.isdigit() + period, *day])
     if (number := _YEAR.fullmatch(year)) and number[2]:
         # In 1952.083 beside February, the fraction only repeats the month.
-        for date in readings(number[1] + rest).values():
-            late = 12 * float(f".{number[2]}") + 1.05 - date.month
+        # Adding twelfths leaves rounding errors, so 1910.99999999999 is 1911.
+        whole, fraction = divmod(round(float(f"{number[1]}.{number[2]}"), 6), 1)
+        for date in readings(f"{whole:.0f}{rest}").values():
+            late = 12 * fraction + 1.05 - date.month
             if 0 <= late < (3 if date.unit == "quarter" else 1.05 if day else 1):
-                return number[1] + rest
+                return f"{whole:.0f}{rest}"
         return f"{year} ({period})"
     return year + rest
 
 
 def _unfold_grid(sheet: Sheet, top: int, year: int, parts: list[int]) -> Sheet:
-    """Return each cell of a grid of years by months its own row."""
+    """Convert a grid of years by months to a table with one row for each cell."""
     header, rows = sheet.rows[top], sheet.rows[:top]
     widths = [len(row.cells) for row in sheet.rows[top + 1 :] if _YEAR.fullmatch(row.cell(year))]
     narrow = len(widths) > 1 and max(widths) <= parts[-1]
@@ -142,7 +145,7 @@ def _unfold_grid(sheet: Sheet, top: int, year: int, parts: list[int]) -> Sheet:
 
 
 def transpose(sheet: Sheet) -> Sheet | None:
-    """Turn a table whose dates run along a row; None if there is no such row."""
+    """Transpose a table whose dates run along a row. Return None if there is no such row."""
     for top, row in enumerate(sheet.rows[:200]):
         dates = [i for i, cell in enumerate(row.cells) if is_date(cell)]
         cells = [row.cells[i] for i in dates]

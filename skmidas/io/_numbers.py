@@ -1,4 +1,4 @@
-"""Numbers, however they are spelled."""
+"""Reading numbers with any decimal mark, thousands separator, currency or flag."""
 
 import math
 import re
@@ -45,12 +45,12 @@ _CODES = (-99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 
 
 def is_missing(cell: str) -> bool:
-    """Tell whether a cell is empty or says that there is no value."""
+    """Return whether a cell is empty or says that there is no value."""
     return fold(cell) in MISSING or bool(_NO_VALUE.fullmatch(cell.translate(_SIGNS)))
 
 
 def is_number(cell: str) -> bool:
-    """Tell whether a cell is a number with either decimal mark."""
+    """Return whether a cell is a number with either decimal mark."""
     return _parse(cell, ".") is not None or _parse(cell, ",") is not None
 
 
@@ -71,7 +71,7 @@ def _parse(cell: str, mark: str) -> float | None:
 def read_numbers(
     cells: Sequence[str], quote: Quote, decimal: str | None, table: Iterable[str], custom: str
 ) -> FloatArray:
-    """Read a column, with NaN for missing values. The rest of the `table` may tell its style."""
+    """Read a column, with NaN for missing values. `table` helps to find the decimal mark."""
     point, comma = (np.array([_parse(cell, mark) for cell in cells], float) for mark in ".,")
     known = ~(np.isnan(point) & np.isnan(comma))
     coded = [i for i in np.flatnonzero(~known).tolist() if not is_missing(cells[i])]
@@ -84,13 +84,16 @@ def read_numbers(
     percent = np.array(["%" in cell for cell in cells])
     if percent.any() and (bare := known & ~percent & (point != 0)).any():
         odd = min(bare, percent, key=np.count_nonzero).argmax()
-        raise ValueError(f"{quote(int(odd))} is odd in its percent sign. Write all alike.")
+        raise ValueError(
+            f"{quote(int(odd))} differs from the other values in its percent sign. Write all "
+            "values of the column with the sign, or all without it."
+        )
     only = {".": known & np.isnan(comma), ",": known & np.isnan(point)}
     mark = decimal or ("," if only[","].sum() > only["."].sum() else "." if only["."].any() else "")
     if mark and (misfits := only[".,".replace(mark, "")]).any():
         raise ValueError(
             f"{quote(int(misfits.argmax()))} is not a number with the decimal mark {mark!r}. Write "
-            "all numbers of the column in one way, or change decimal."
+            "all numbers of the column in one way, or pass the other mark as decimal."
         )
     if not mark and (differ := known & (point != comma)).any():
         first = int(differ.argmax())
@@ -103,8 +106,11 @@ def read_numbers(
                 "not tell which. Pass decimal='.' for the first, or decimal=',' for the second."
             )
     if coded and known.any():
-        message = f"{quote(coded[0])} is read as a missing value. Such cells: {len(coded)}."
-        warn(message, DataWarning)
+        warn(
+            f"{quote(coded[0])} is read as a missing value. Such cells: {len(coded)}. They hold "
+            "a code in place of a number. Correct them if they should have a value.",
+            DataWarning,
+        )
     return comma if mark == "," else point
 
 
@@ -126,7 +132,7 @@ def _find_mark(
 
 
 def blank_codes(values: FloatArray, notes: str, quote: Quote) -> FloatArray:
-    """Turn codes such as -99.99 into NaN, if the notes name them or no value is as low."""
+    """Replace codes such as -99.99 with NaN, if the notes name them or they are the lowest."""
     lowest = np.nanmin(values[~np.isin(values, _CODES)], initial=0.0)
     named = {float(n.replace(",", ".")) for n in re.findall(r"(?<!\w)-99+(?:[.,]9+)?(?!\d)", notes)}
     unnamed = np.isin(values, [code for code in _CODES if code < lowest and code not in named])

@@ -1,4 +1,4 @@
-"""One series from a downloaded file."""
+"""Reading one series from a downloaded file."""
 
 import os
 import re
@@ -14,6 +14,7 @@ from skmidas._utils.findings import listing, warn
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_option
 from skmidas.exceptions import DataWarning
+from skmidas.io._binary import read_binary
 from skmidas.io._bytes import XLS, ZIP, decode, read_bytes
 from skmidas.io._cells import SAMPLE, NoSuchColumn, NotInSheet, Sheet, read_text
 from skmidas.io._choice import Wanted, check_one_date, check_one_member, choose, explain_repeat
@@ -22,8 +23,11 @@ from skmidas.io._finder import DatedTable, find_table
 from skmidas.io._numbers import Quote, blank_codes, read_numbers
 from skmidas.io._spellings import is_date
 from skmidas.io._strays import check_rows, check_widths
+from skmidas.io._times import check_unix_days, mark_early_unix_times, read_times
 from skmidas.io._words import CONTINENTAL, plain
 from skmidas.io._workbooks import read_workbook
+
+_NO_SHEETS = "The workbook has no visible sheet. Pass the title of a hidden one as sheet."
 
 
 def read_series(
@@ -36,42 +40,48 @@ def read_series(
     date_column: str | Sequence[str] | None = None,
     sheet: str | int | None = None,
 ) -> pd.Series:
-    """Read one dated series from a CSV, TSV or Excel file, as its provider wrote it.
+    """Read one series from a CSV, Excel, Parquet or Stata file, as you downloaded it.
 
-    The encoding, the separator, the spelling of dates and numbers, and the lines above and
-    below the table are found from the file. Of several tables, the first is read.
+    The function finds the table among any titles and notes. It also works out the encoding, the
+    separator, and the format of the dates and numbers. If there are several tables, it reads the
+    first.
 
     Parameters
     ----------
     path : str or path
-        The file, which may be packed (zip, gzip). The limit is 500 MB, unpacked.
+        The file. It may be compressed with zip, gzip, bz2 or xz. The limit is 500 MB after
+        decompression.
     column : str, dict or tuple of them, optional
-        The column's heading. By default the adjusted close, else the close or price, else
-        ``OBS_VALUE``, else the only numeric column. ``{"SECTOR": "All"}`` picks the rows of a long
-        table. A tuple combines several, as in
-        ``("Close", "IBM")`` or ``("RET", {"PERMNO": 10107})``.
+        The heading of the column to read. By default it is the adjusted close, the close, the
+        price, ``OBS_VALUE`` or the only numeric column, whichever is found first. A dict such as
+        ``{"SECTOR": "All"}`` selects the rows of a long table that have that label. A tuple
+        combines several choices, as in ``("Close", "IBM")`` or ``("RET", {"PERMNO": 10107})``.
     dayfirst : bool, optional
-        Whether 01/02/2020 is 1 February. Needed only if the dates read equally well both ways.
+        Whether 01/02/2020 is 1 February. You need it only if the dates make sense both ways.
     encoding : str, optional
-        The encoding of a text file, such as ``"cp1250"``.
+        The encoding of a text file, such as ``"cp1250"``. By default it is detected.
     decimal : {".", ","}, optional
-        The decimal mark. Needed only if all numbers are like 1.042, which may be 1042.
+        The decimal mark. You need it only if all the numbers look like 1.042, which could also
+        mean 1042.
     date_column : str or tuple of str, optional
-        The heading of the dates, or the headings of their parts from the year to the day.
+        The heading of the column of dates. If the year, month and day are in separate columns,
+        pass their headings in that order.
     sheet : str or int, optional
-        A worksheet's title, or its position from 0. By default the first that has the column.
+        The title of a worksheet, or its position counting from 0. By default it is the first
+        sheet that has the column.
 
     Returns
     -------
     Series
-        Floats on sorted dates, named after the column. A month, quarter or year is dated on
-        its first day. Missing values are left out.
+        The values as floats, sorted by date and named after the column. Missing values are left
+        out. A month, quarter or year is dated on its first day. An intraday file keeps its times,
+        so that the result can go to `realized_variance`.
 
     Raises
     ------
     ValueError
-        If the file is ambiguous, or a date or a value in the table is unreadable. The message
-        names the line, the value and the remedy.
+        If the file can be read in two ways, or if a date or a value cannot be read. The message
+        names the line and the value, and says what to do.
 
     Examples
     --------
@@ -89,7 +99,7 @@ def read_series(
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be the path of a file; got {type(path).__name__}.")
     if isinstance(path, str) and re.match(r"\w\w+://", path):
-        raise ValueError(f"{path} is an address. Download the file, and pass its path.")
+        raise ValueError(f"{path} is a web address. Download the file, and pass its path.")
     wanted = list(_list_wanted(column))
     dates = [date_column] if isinstance(date_column, str) else date_column
     if not isinstance(dates, list | tuple | None) or not all(type(x) is str for x in dates or ()):
@@ -101,10 +111,11 @@ def read_series(
     try:
         if (data := read_bytes(file)).startswith((ZIP, XLS)):
             pages = read_workbook(data, sheet)
-        elif sheet is None:
-            pages = iter([read_text(*decode(data, encoding, f"{column} {date_column}"))])
+        elif sheet is not None:
+            raise ValueError("This file is not a workbook, so it has no sheets. Leave out sheet.")
         else:
-            raise ValueError("This is a text file, which has no sheets. Leave out sheet.")
+            wording = f"{column} {date_column}"
+            pages = iter([read_binary(data) or read_text(*decode(data, encoding, wording))])
         for page in pages:
             titles = list(page.titles)
             try:
@@ -112,7 +123,7 @@ def read_series(
             except NotInSheet as error:
                 absent.append(error)
         # A cover sheet's complaint says less than that of a sheet with other columns.
-        raise max(absent, key=lambda e: type(e) is NoSuchColumn, default=NotInSheet("Empty."))
+        raise max(absent, key=lambda e: type(e) is NoSuchColumn, default=NotInSheet(_NO_SHEETS))
     except ValueError as error:
         other = f" Or pass as sheet one of {listing(titles)}." if len(titles) > 1 else ""
         raise ValueError(f"{file.name}: {error}{other}") from None
@@ -135,7 +146,7 @@ def _read_sheet(
     dayfirst: bool | None,
     decimal: str | None,
 ) -> pd.Series:
-    whole = find_table(sheet, date_column)
+    whole = find_table(mark_early_unix_times(sheet), date_column)
     if sheet.title and len({row.cell(whole.at) for row in whole.rows}) == 1:
         raise NotInSheet(f"The sheet {sheet.title!r} has only one date: a series needs more.")
     check_widths(whole)
@@ -147,7 +158,10 @@ def _read_sheet(
     def quote(i: int) -> Quote:
         return lambda row: f"{rows[row].cell(i)[:60]!r} on {table.sheet.place(rows[row])}"
 
-    days, finest = read_dates([row.cell(at) for row in rows], quote(at), dayfirst)
+    dates, days, finest = read_dates([row.cell(at) for row in rows], quote(at), dayfirst)
+    days += sheet.epoch_shift * np.array([date.source == "serial" for date in dates])
+    if (times := read_times(table, dates, days)) is None:
+        check_unix_days(dates, days, quote(at))
     # Other numbers tell the decimal mark, but a date such as 01.2020 or a code such as 1.1 do not.
     others = [set(c) for c in zip_longest(*(row.cells for row in rows[:SAMPLE]), fillvalue="")]
     others.append({row.cell(position) for row in whole.rows})
@@ -156,15 +170,22 @@ def _read_sheet(
     values = read_numbers(cells, quote(position), decimal, numbers, custom)
     notes = " ".join(cell for row in table.above + table.strays for cell in row.cells)
     values = blank_codes(values, notes, quote(position))
-    kept = _one_a_date(table, position, days, values, np.flatnonzero(finest))
+    order = days if times is None else times.asi8
+    kept = _one_a_date(table, position, order, values, np.flatnonzero(finest))
     if not len(kept := kept[~np.isnan(values[kept])]):
         raise ValueError(f"The column {name!r} has no values. Choose another with column.")
     check_one_member(table)
     if sheet.guessed_encoding and not name.isascii():
-        doubt = f"The file does not tell its encoding; {sheet.guessed_encoding} gives {name!r}."
-        warn(f"{doubt} If that is garbled, pass encoding.", DataWarning)
-    # From text, the dates get the resolution that pandas itself would give them.
-    index = pd.to_datetime(days[kept].astype("M8[D]").astype(str), format="%Y-%m-%d")
+        warn(
+            f"The encoding of the file had to be guessed, and {sheet.guessed_encoding} gives "
+            f"{name!r} as the column's name. If that is garbled, pass encoding.",
+            DataWarning,
+        )
+    if times is None:
+        # From text, the dates get the resolution that pandas itself would give them.
+        index = pd.to_datetime(days[kept].astype("M8[D]").astype(str), format="%Y-%m-%d")
+    else:
+        index = times[kept]
     return pd.Series(values[kept], index.rename("date"), name=str(name))
 
 
@@ -179,7 +200,7 @@ def _usual_mark(sheet: Sheet, date: str) -> str:
 def _one_a_date(
     table: DatedTable, position: int, days: IntArray, values: FloatArray, rows: IntArray
 ) -> IntArray:
-    """Sort rows by date, and refuse repeated dates unless their values agree."""
+    """Sort the rows by date or time. A repeated one is an error, unless its values agree."""
     rows = rows[np.argsort(days[rows], kind="stable")]
     repeats = np.flatnonzero(np.diff(days[rows]) == 0)
     first, second = rows[repeats], rows[repeats + 1]
@@ -189,5 +210,8 @@ def _one_a_date(
         raise ValueError(explain_repeat(table, position, first[i], second[i]))
     if len(repeats):
         here, before = (table.sheet.place(table.rows[i[0]]) for i in (second, first))
-        warn(f"The date and value on {here} repeat those on {before}, and count once.", DataWarning)
+        warn(
+            f"The date and value on {here} repeat those on {before}. Only one copy is kept.",
+            DataWarning,
+        )
     return np.delete(rows, repeats + 1)

@@ -12,10 +12,17 @@ from skmidas.io._words import MONTHS, WEEKDAYS, fold
 _FIRST_YEAR, _LAST_YEAR = 1678, 2261
 _ISO = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _BARE = re.compile(r"([0-9]+)(?:[.,]([0-9]+))?")
-_CLOCK = re.compile(
-    r"(?:t|,? +|_)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?[a-z]{0,4} ?"
-    r"(?:[-+]\d\d:?(?:\d\d)?)?$"
+_TIME = re.compile(
+    r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)? ?"
+    r"(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>[a-z]{0,4}) ?"
+    r"(?:(?P<shift>[-+]\d\d):?(?P<shift_minutes>\d\d)?)?$"
 )
+_TIME_AFTER_DATE = re.compile(r"(?:t|,? +|_)" + _TIME.pattern)
+_PACKED_TIME = re.compile(r"^(\d{8})[ t](\d\d)(\d\d)(\d\d)")
+_MARKED_UNIX = re.compile(r"@-?[0-9]{1,10}")
+SECOND = 10**9  # times of day are in nanoseconds
+# The nanoseconds in one unit of a Unix time that has this many digits.
+_UNIX_UNITS = {9: 10**9, 10: 10**9, 12: 10**6, 13: 10**6, 15: 10**3, 16: 10**3, 18: 1, 19: 1}
 _FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:del?|of|\u0433)\b|\(\w{1,3}\)$|[日일]$")
 _SIGNS = str.maketrans("年년\u2010\u2011\u2013\u2212", "------", "第")
 _MONTHS_IN = {"month": 1, "quarter": 3, "half-year": 6, "year": 12}
@@ -35,15 +42,37 @@ class Reading(NamedTuple):
     month: int = 1
     day: int = 1
     unit: str = "day"
+    time: int = 0  # since midnight
+    offset: str = ""  # from UTC, such as "-05:00"; empty if the cell does not say
+    source: str = ""  # "serial" for a spreadsheet's day number, or "unix"
+
+
+def read_clock(cell: str) -> tuple[int, str] | None:
+    """Read a time of day and its offset from UTC. Return None if the cell is not a time."""
+    match = _TIME.fullmatch(cell.lower())
+    if not match or int(match["hour"]) > 24 or int(match["minute"]) > 59:
+        return None
+    return _clock(match)
+
+
+def _clock(match: re.Match[str]) -> tuple[int, str]:
+    hour = int(match["hour"])
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"] == "p" else 0)
+    seconds = 3600 * hour + 60 * int(match["minute"]) + int(match["second"] or 0)
+    time = seconds * SECOND + int((match["fraction"] or "").ljust(9, "0")[:9])
+    if match["shift"]:
+        return time, f"{match['shift']}:{match['shift_minutes'] or '00'}"
+    return time, "+00:00" if match["zone"] in ("z", "utc", "gmt") else ""
 
 
 def is_date(cell: str) -> bool:
-    """Tell whether a cell can be a date."""
+    """Return whether a cell can be a date."""
     return bool(readings(cell))
 
 
 def same_period(a: str, b: str) -> bool:
-    """Tell whether two dates can be the same, or one can lie in the other."""
+    """Return whether two dates can be the same, or one can lie in the other."""
     for x, y in product(readings(a).values(), readings(b).values()):
         unit = max(x.unit, y.unit, key=UNITS.index)
         months = [(d.year % 100, (d.month - 1) // _MONTHS_IN.get(unit, 1)) for d in (x, y)]
@@ -53,22 +82,40 @@ def same_period(a: str, b: str) -> bool:
 
 
 def is_bare(cell: str) -> bool:
-    """Tell whether a cell is only a number, and so may well be no date."""
+    """Return whether a cell is only a number, and so may well be no date."""
     return bool(_BARE.fullmatch(cell))
 
 
 @lru_cache(maxsize=1 << 14)
 def readings(cell: str) -> dict[str, Reading]:
-    """Return the dates that a cell can be, by convention; "any" holds in all conventions."""
-    if not 4 <= len(cell) <= 50:
+    """Return the date that a cell means in each format. The key "any" stands for all."""
+    if not 4 <= len(cell) <= 50 and not _MARKED_UNIX.fullmatch(cell):
         return {}
     if iso := _ISO.fullmatch(cell):
         found = {"any": Reading(int(iso[1]), int(iso[2]), int(iso[3]))}
+    elif _MARKED_UNIX.fullmatch(cell):
+        found = _read_unix(int(cell[1:]) * SECOND)
     else:
-        text = _CLOCK.sub("", fold(cell))
-        bare = _BARE.fullmatch(text)
-        found = _read_bare(bare[1], bare[2] or "") if bare else _read_spelled(text)
+        text = _PACKED_TIME.sub(r"\1 \2:\3:\4", fold(cell))
+        if clock := _TIME_AFTER_DATE.search(text):
+            time, offset = _clock(clock)
+            dates = _read_date(text[: clock.start()])
+            found = {name: date._replace(time=time, offset=offset) for name, date in dates.items()}
+        else:
+            found = _read_date(text)
     return {convention: reading for convention, reading in found.items() if _exists(reading)}
+
+
+@lru_cache(maxsize=1 << 10)  # an intraday file repeats each date many times
+def _read_date(text: str) -> dict[str, Reading]:
+    bare = _BARE.fullmatch(text)
+    return _read_bare(bare[1], bare[2] or "") if bare else _read_spelled(text)
+
+
+def _read_unix(nanoseconds: int) -> dict[str, Reading]:
+    days, time = divmod(nanoseconds, 86_400 * SECOND)
+    day = datetime.date(1970, 1, 1) + datetime.timedelta(days)
+    return {"unix": Reading(day.year, day.month, day.day, "day", time, "+00:00", "unix")}
 
 
 def _exists(reading: Reading) -> bool:
@@ -84,7 +131,9 @@ def _read_bare(digits: str, fraction: str) -> dict[str, Reading]:
     if size == 5:
         # A spreadsheet's day number, whose fraction is the time.
         day = datetime.date(1899, 12, 30) + datetime.timedelta(number)
-        found = {"serial": Reading(day.year, day.month, day.day)} if number < 73_051 else {}
+        time = round(86_400 * float(f"0.{fraction}")) * SECOND
+        serial = Reading(day.year, day.month, day.day, time=time, source="serial")
+        found = {"serial": serial} if number < 73_051 else {}
         return found if fraction else found | _period(digits[:4], digits[4], "quarter", "quarters")
     if size == 2 and len(fraction) == 4 and fraction[:2] in ("19", "20"):
         return _period(fraction, digits, "month")
@@ -112,13 +161,10 @@ def _read_bare(digits: str, fraction: str) -> dict[str, Reading]:
         return _read_numbers(digits[:2], digits[2:4], digits[4:])
     found = {}
     if size in (10, 12, 14) and digits[:2] in ("19", "20"):
-        found["with time"] = Reading(int(digits[:4]), int(digits[4:6]), int(digits[6:8]))
-    if size in (9, 10, 12, 13):
-        days, seconds = divmod(number // 1000 if size > 10 else number, 86_400)
-        day = datetime.date(1970, 1, 1) + datetime.timedelta(days)
-        # From 15:00 UTC it is tomorrow in Asia, so the local day is unknown.
-        if seconds < 15 * 3600:
-            found["unix"] = Reading(day.year, day.month, day.day)
+        time, _ = read_clock(":".join(re.findall("..", digits[8:].ljust(6, "0")))) or (0, "")
+        found["with time"] = Reading(int(digits[:4]), int(digits[4:6]), int(digits[6:8]), time=time)
+    if size in _UNIX_UNITS:
+        found |= _read_unix(number * _UNIX_UNITS[size])
     return found
 
 

@@ -1,4 +1,4 @@
-"""Rows that cannot be read as they stand: which are notes, and which would be lost values."""
+"""Checking the rows that do not fit the table, so that no value is lost without a message."""
 
 import re
 from collections import Counter
@@ -21,8 +21,9 @@ def check_rows(table: DatedTable) -> None:
         cell = row.cell(at) if row.cells[1:] else row.cells[0]
         if _is_data(table, row, cell):
             raise ValueError(
-                f"{cell[:60]!r} on {sheet.place(row)} is not a date, but stands among them. Write "
-                f"it as 2020-01-31, delete that {sheet.unit}, or pass another date_column."
+                f"{cell[:60]!r} on {sheet.place(row)} is not a date, but the rows near it have "
+                f"dates. Write it as 2020-01-31, delete that {sheet.unit}, or pass another "
+                "date_column."
             )
         (digits, letters), model = _count(cell), first if row < last else last
         if (digits or row != table.header or split) and _resembles(row, model, at):
@@ -32,11 +33,11 @@ def check_rows(table: DatedTable) -> None:
             break  # the notes begin
     if table.next_header:
         message = f"Another table seems to start on {sheet.place(table.next_header)}, and is not"
-        warn(f"{message} read. To read on, delete that {sheet.unit}.", DataWarning)
+        warn(f"{message} read. To read both as one table, delete that {sheet.unit}.", DataWarning)
 
 
 def _is_data(table: DatedTable, row: Row, cell: str) -> bool:
-    """Tell whether a row is surely meant as data, though `cell` is no date."""
+    """Return whether a row is surely meant as data, though `cell` is no date."""
     first, at = table.rows[0], table.at
     inside = first < row < table.rows[-1] and not row.cells[0].startswith("# ")
     if not row.has_number(at):
@@ -50,7 +51,7 @@ def _is_data(table: DatedTable, row: Row, cell: str) -> bool:
 
 
 def _resembles(row: Row, model: Row, at: int) -> bool:
-    """Tell a row that may be damaged data from a note, a total or a row of units."""
+    """Return True if a row may be damaged data, and not a note, a total or a row of units."""
     digits, letters = _count(row.cell(at))
     if not row.has_number(at):
         # Cells that ran together leave no date and no number, but their digits.

@@ -20,9 +20,13 @@ def plain(label: str) -> str:
 
 
 def is_date_heading(label: str) -> bool:
-    """Tell whether a heading announces dates."""
+    """Return whether a heading announces dates."""
     name = plain(label)
-    return name in DATE or not {"date", "datum", "fecha", "period"}.isdisjoint(name.split()[:4])
+    if name in DATE or re.fullmatch(
+        r"(\w+ ?)?(timestamp|unix|epoch)|(open|start|unix) ?time", name
+    ):
+        return True
+    return not {"date", "datum", "fecha", "period"}.isdisjoint(name.split()[:4])
 
 
 def foreign_words(text: str) -> set[str]:
@@ -84,6 +88,7 @@ _DATE = (
     "yyyyq, caldt"
 )
 DATE = _words(_DATE).union(YEAR, MONTH, QUARTER, PERIOD, DAY)
+TIME = _words("time, zeit, uhrzeit, heure, hora, ora, 时间, 時刻")
 # Headings in languages that write 1.042 for a thousand and forty-two.
 CONTINENTAL = _words(
     "datum, fecha, dato, tarih, zeit, zeitraum, jahr, monat, quartal, tag, année, mois, año, anno, "

@@ -116,7 +116,7 @@ def test_ambiguous_dates_need_dayfirst(read):
         (["1990.0", "1990.25", "1990.5", "1990.75"], "'1990.25' on line 3"),
         (["1990.000", "1990.083", "1990.167"], "'1990.083' on line 3.*date_column"),
         (["1990.0", "1990.5", "1991.0", "1991.5"], "one frequency"),
-        (["2020-01-02 10:00", "2020-01-02 11:00"], "line 3 is also on line 2.*intraday"),
+        (["2020-01-02 10:00", "2020-01-02 10:00"], "line 3 is also on line 2"),
     ],
 )
 def test_doubtful_dates_are_refused(read, cells, message):
