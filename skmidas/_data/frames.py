@@ -90,8 +90,7 @@ def to_floats(frame: pd.DataFrame | pd.Series, what: str) -> FloatArray:
             raise ValueError(
                 f"Column {name!r} of {what} does not hold real numbers ({error}). Drop it, or "
                 "convert it to numbers, or to dates if it holds the dates (in pandas, with "
-                "pd.to_numeric or pd.to_datetime)."
-                + (static if what == "X" else "")
+                "pd.to_numeric or pd.to_datetime)." + (static if what == "X" else "")
             ) from None
     return values
 

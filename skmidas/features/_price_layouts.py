@@ -62,7 +62,7 @@ def _measure_assets(assets: Assets, measure: Measure) -> pd.Series:
 
 def _measure_panel(panel: pd.DataFrame, measure: Measure, daily: bool) -> pd.Series:
     """Measure each asset of a panel, and keep the names and the order of its index's levels."""
-    level = 0 if as_dates(panel.index.levels[1]) is not None else 1
+    level = 0 if as_dates(panel.index.levels[0]) is None else 1
     codes, assets = pd.factorize(panel.index.get_level_values(level))
     if codes.min() < 0:
         raise ValueError(f"Row {codes.argmin()} has no asset. Fill it in, or drop that row.")
@@ -73,7 +73,7 @@ def _measure_panel(panel: pd.DataFrame, measure: Measure, daily: bool) -> pd.Ser
     if daily:
         stacked = pd.concat(results.values(), ignore_index=True)
         return stacked.iloc[np.argsort(np.argsort(codes, kind="stable"))].set_axis(panel.index)
-    stacked = join_assets(results).loc[list(results)]
+    stacked = join_assets(results).loc[[asset for asset in results if len(results[asset])]]
     return (stacked.swaplevel() if level else stacked).rename_axis(panel.index.names)
 
 
@@ -90,7 +90,8 @@ def _with_time_index(frame: pd.DataFrame) -> pd.DataFrame:
 def _split_if_several(frame: pd.DataFrame, daily: bool) -> Assets | None:
     """Split a long or a wide table into its assets. Return None if it holds only one."""
     named = [name for name in frame.columns if is_asset_heading(name)]
-    if named and frame[named[0]].dtype.kind != "f":
+    # In a wide table, a column of numbers that is named SYM holds that ticker's prices.
+    if named and (frame[named[0]].dtype.kind not in "fiu" or frame.index.has_duplicates):
         return split_assets(frame, named[0]) if frame[named[0]].nunique() > 1 else None
     if not isinstance(frame.index, pd.DatetimeIndex) or frame.shape[1] == 1:
         return None

@@ -98,7 +98,10 @@ class Sessions:
             "NaN. Drop them.",
         )
         moved = (np.diff(logs, prepend=logs[0]) != 0) & (~self.opens | self.unbroken)
-        flat = (np.bincount(self.day, moved) == 0) & (np.bincount(self.day) > 1)
+        n_prices = np.bincount(self.day)
+        # After a day of unchanged bars, a move at its very end is the market reopening.
+        moved &= (self._elapsed < DAY) | (n_prices[self.day] < 10)
+        flat = (np.bincount(self.day, moved) == 0) & (n_prices > 1)
         self._warn_of(
             flat,
             "The price never moves on some days, first {first} ({count} in all). The market "

@@ -120,6 +120,19 @@ def test_sunday_evening_belongs_to_monday():
     assert_allclose(result, 24)
 
 
+def test_a_weekend_of_repeated_quotes_is_one_warning():
+    prices = currency().asfreq("h").ffill()
+    prices[prices.index.isin(currency().index) & (prices.index.day_of_week == 6)] *= 1.001
+    result, text = only_warning(realized_variance, prices, day_ends="17:00", tz="America/New_York")
+    assert "never moves" in text
+    assert result.isna().tolist() == (result.index.day_of_week > 4).tolist()
+
+
+def test_an_asset_with_no_prices_does_not_stop_the_others():
+    result = realized_variance(pd.concat({"a": PRICES, "b": PRICES * np.nan}))
+    assert_allclose(result, realized_variance(PRICES))
+
+
 def test_each_asset_has_its_own_trading_day():
     sydney = ticks(tz="Australia/Sydney")
     panel = to_panel({"fx": currency(), "stock": sydney.tz_convert("UTC")})

@@ -105,3 +105,8 @@ def test_dates_written_with_each_exchanges_offset_stay_local():
     offsets = LONG["name"].map({"LOW": " 00:00:00-05:00", "OPEN": " 00:00:00+09:00"})
     written = LONG.assign(day=LONG["day"].astype(str) + offsets)
     assert_frame_equal(to_panel(written), PANEL, check_index_type=False)
+
+
+def test_a_ticker_that_is_named_like_a_column_of_assets():
+    wide = pd.DataFrame({"SYM": 100 + np.arange(12), "B": 200 + np.arange(12)}, DAYS)
+    assert log_returns(wide).groupby("asset").count().to_dict() == {"B": 11, "SYM": 11}
