@@ -8,7 +8,13 @@ if not (_find_spec("skmidas._optimize") and _find_spec("skmidas._optimize.ascent
         "needs a C compiler. If it is installed already, start Python outside the checkout."
     )
 
-from skmidas.compose import ForecastFeature, MultiDayRegressor, PerAsset, ScaledTargetRegressor
+from skmidas.compose import (
+    ForecastFeature,
+    ForecastInterval,
+    MultiDayRegressor,
+    PerAsset,
+    ScaledTargetRegressor,
+)
 from skmidas.features import (
     MidasFeatures,
     almon_weights,
@@ -23,6 +29,7 @@ from skmidas.inspection import (
     diagnose,
     expected_shortfall,
     forecast,
+    regressor_inputs,
     residuals,
     simulate,
     summary,
@@ -67,6 +74,7 @@ __all__ = [
     "DynamicQuantileForest",
     "ExpandingWindowSplit",
     "ForecastFeature",
+    "ForecastInterval",
     "GarchMidasRegressor",
     "HarRegressor",
     "HistoricalQuantile",
@@ -98,6 +106,7 @@ __all__ = [
     "predictive_regression",
     "range_variance",
     "realized_variance",
+    "regressor_inputs",
     "residuals",
     "simulate",
     "summary",

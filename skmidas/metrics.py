@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skmidas._checks.measures import check_not_negative
@@ -15,7 +16,7 @@ from skmidas._core.steps import asset_column
 from skmidas._data.frames import own_index
 from skmidas._data.long_tables import index_by_asset
 from skmidas._data.panel import read_panel
-from skmidas._data.reading import read_column, read_target, rows_of
+from skmidas._data.reading import read_column, read_target, read_weights, rows_of
 from skmidas._data.table import Table
 from skmidas._scoring.pairing import pair_risk
 from skmidas._utils.findings import user_call, warn
@@ -27,10 +28,17 @@ from skmidas._utils.losses import (
     volatility_squared_errors,
 )
 from skmidas._utils.typing import BoolArray, Data, FloatArray
-from skmidas._utils.validation import check_float, check_names, check_quantiles
+from skmidas._utils.validation import check_float, check_names, check_option, check_quantiles
 from skmidas.exceptions import CapabilityError, DataWarning
 
-__all__ = ["fz0", "pinball_scorer", "qlike", "qlike_scorer", "volatility_mse"]
+__all__ = [
+    "fz0",
+    "make_forecast_scorer",
+    "pinball_scorer",
+    "qlike",
+    "qlike_scorer",
+    "volatility_mse",
+]
 
 
 def _read_pair(y: Data, forecasts: Any) -> tuple[FloatArray, Table]:
@@ -169,7 +177,9 @@ def fz0(y: Data, var: Any, es: Any, quantile: float, *, days: int | None = None)
     return float(fz0_losses(pairs.outcomes, var, es, quantile).mean())
 
 
-def qlike_scorer(estimator: BaseEstimator, X: Data, y: Data) -> float:
+def qlike_scorer(
+    estimator: BaseEstimator, X: Data, y: Data, *, sample_weight: Data = None
+) -> float:
     """Score any model of the variance by minus its mean QLIKE; pass it as ``scoring=``.
 
     Parameters
@@ -179,6 +189,8 @@ def qlike_scorer(estimator: BaseEstimator, X: Data, y: Data) -> float:
         regressor ``y`` is a variance proxy.
     X, y : array-like
         The rows to score.
+    sample_weight : array-like, optional
+        The weight of each row in the mean.
 
     Returns
     -------
@@ -195,7 +207,9 @@ def qlike_scorer(estimator: BaseEstimator, X: Data, y: Data) -> float:
     outcomes, forecasts = _match_outcomes(estimator, X, y, "variance")
     rows = read_column(forecasts, "The forecast")
     _check_variances(outcomes, rows, returns=False)
-    return -mean_loss(qlike_losses, outcomes, rows.values[:, 0])
+    return -mean_loss(
+        qlike_losses, outcomes, rows.values[:, 0], _read_weights(sample_weight, outcomes)
+    )
 
 
 def pinball_scorer(quantile: float | Sequence[float]) -> Callable[[Any, Any, Any], float]:
@@ -223,19 +237,93 @@ def pinball_scorer(quantile: float | Sequence[float]) -> Callable[[Any, Any, Any
     return partial(_score_pinball, quantile=check_quantiles(quantile))
 
 
-def _score_pinball(estimator: BaseEstimator, X: Data, y: Data, *, quantile: Any) -> float:
+def _score_pinball(
+    estimator: BaseEstimator, X: Data, y: Data, *, quantile: Any, sample_weight: Data = None
+) -> float:
     outcomes, forecasts = _match_outcomes(estimator, X, y, "quantile")
     if np.shape(forecasts)[1:] or np.ndim(quantile):
         levels = adapt(estimator).first.target.levels
         check_names("pinball_scorer's quantile", np.ravel(quantile).tolist(), levels)
         columns = [levels.index(level) for level in np.ravel(quantile)]
         forecasts = forecasts.reshape(len(outcomes), -1)[:, columns]
-    return -mean_loss(partial(pinball_losses, quantile=quantile), outcomes, np.asarray(forecasts))
+    losses, weights = (
+        partial(pinball_losses, quantile=quantile),
+        _read_weights(sample_weight, outcomes),
+    )
+    return -mean_loss(losses, outcomes, np.asarray(forecasts), weights)
+
+
+def make_forecast_scorer(
+    metric: Callable[..., float], *, greater_is_better: bool = False, **kwargs: Any
+) -> Callable[[Any, Any, Any], float]:
+    """Make a scorer from any metric, which compares each forecast with the outcome it is for.
+
+    scikit-learn's own scorers compare each forecast with that row's ``y``. That is wrong for a
+    total over several days, and for a variance that was fitted to the returns. This scorer builds
+    the totals or the squares first. It leaves out warm-up rows and totals that have not ended.
+
+    Parameters
+    ----------
+    metric : callable
+        ``metric(outcomes, forecasts, **kwargs)``, such as ``mean_squared_error``. The forecasts
+        have several columns for an interval or a list of quantiles.
+    greater_is_better : bool, default=False
+        If False, the metric is a loss, and the scorer returns its negative.
+    **kwargs
+        Further arguments of the metric.
+
+    Returns
+    -------
+    callable
+        ``scorer(estimator, X, y)``, to pass as ``scoring=``. If a search gives it
+        ``sample_weight``, it passes the weights on to the metric.
+
+    Examples
+    --------
+    >>> from sklearn.dummy import DummyRegressor
+    >>> from sklearn.metrics import mean_absolute_error
+    >>> from skmidas import MultiDayRegressor
+    >>> X, y = [[0.0]] * 3, [1.0, 2.0, 5.0]
+    >>> model = MultiDayRegressor(DummyRegressor(), days=2).fit(X, y)
+    >>> make_forecast_scorer(mean_absolute_error)(model, X, y)  # the totals are 3 and 7
+    -2.0
+    """
+    if not callable(metric):
+        raise TypeError(
+            "metric must be a function of the outcomes and the forecasts, such as "
+            f"sklearn.metrics.mean_squared_error; got {metric!r}."
+        )
+    check_option("greater_is_better", greater_is_better, (True, False))
+    return partial(
+        _score_metric, metric=partial(metric, **kwargs), sign=1 if greater_is_better else -1
+    )
+
+
+def _score_metric(
+    estimator: BaseEstimator,
+    X: Data,
+    y: Data,
+    *,
+    metric: Any,
+    sign: int,
+    sample_weight: Data = None,
+) -> float:
+    outcomes, forecasts = _match_outcomes(estimator, X, y, kind=None)
+    usable = ~np.isnan(np.column_stack([outcomes, forecasts])).any(axis=1)
+    if not usable.any():
+        raise ValueError("Every row to score is warm-up. Lower K, or score later rows.")
+    weights = _read_weights(sample_weight, outcomes)
+    weighted = {} if weights is None else {"sample_weight": weights[usable]}
+    return sign * float(metric(outcomes[usable], forecasts[usable], **weighted))
+
+
+def _read_weights(sample_weight: Data, outcomes: FloatArray) -> FloatArray | None:
+    return read_weights(sample_weight, rows_of(pd.RangeIndex(len(outcomes))))
 
 
 @user_call()
 def _match_outcomes(
-    model: BaseEstimator, X: Data, y: Data, kind: str
+    model: BaseEstimator, X: Data, y: Data, kind: str | None
 ) -> tuple[FloatArray, FloatArray]:
     """Set any model's forecasts beside their outcomes, with NaN on the rows to leave out."""
     forecaster = adapt(model)
@@ -244,13 +332,19 @@ def _match_outcomes(
     return pairs[id(forecaster.first)][0], forecaster.average(lambda branch: pairs[id(branch)][1])
 
 
-def _match_branch(branch: Branch, X: Data, y: Data, kind: str) -> tuple[FloatArray, FloatArray]:
+def _match_branch(
+    branch: Branch, X: Data, y: Data, kind: str | None
+) -> tuple[FloatArray, FloatArray]:
     features = branch.transform(X)
     if branch.is_own:
-        if (output := branch.last.output_name) not in (kind, "forecast"):
+        output = branch.last.output_name
+        # Another library's regressor may forecast a quantile of a variance.
+        suits = kind in (None, output) or (kind == "quantile" and branch.target.levels)
+        if not suits and output != "forecast":
+            article = "an" if output == "interval" else "a"
             raise CapabilityError(
-                f"This scorer is for a {kind}, but {branch.name} forecasts a {output}. Leave "
-                "scoring at None, or use the other scorer."
+                f"This scorer is for a {kind}, but {branch.name} forecasts {article} {output}. "
+                "Leave scoring at None, or use another scorer."
             )
         return branch.last.match_outcomes(features, y)
     forecasts = np.asarray(branch.last.predict(features), dtype=np.float64)

@@ -20,7 +20,7 @@ SHARED = {
 # Each reach that remains, with its reason.
 ALLOWED = {
     f"_core/branch.py: {hook}": "BaseModel declares it for the adapter, and users need not see it."
-    for hook in ("_columns_read", "_forecast_target", "_rows_in_fit")
+    for hook in ("_columns_read", "_forecast_target", "_regressor_inputs", "_rows_in_fit")
 }
 
 

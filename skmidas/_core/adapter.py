@@ -4,11 +4,13 @@
 know how scikit-learn nests estimators, except `fitting`, which fits the same kinds.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.ensemble import VotingRegressor
@@ -18,11 +20,21 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmidas._core.branch import Branch, ForeignBranch, OwnBranch, declared_levels
 from skmidas._core.model import BaseModel, BasePerAsset, argument_for
-from skmidas._core.searches import distinct_models, is_search, listed_settings, tried_models
-from skmidas._core.steps import BaseFeatureStep, feature_builders, find_parts
+from skmidas._core.searches import (
+    compares_with_y,
+    deciding_scorers,
+    distinct_models,
+    is_search,
+    listed_settings,
+    tried_models,
+)
+from skmidas._core.steps import BaseFeatureStep, asset_column, feature_builders, find_parts
 from skmidas._core.target import Target
-from skmidas._data.dataset import Dataset
+from skmidas._core.usable_rows import WarmUp
+from skmidas._data.dataset import Dataset, as_passed
+from skmidas._data.frames import own_index, to_pandas
 from skmidas._data.history import check_fitted
+from skmidas._data.long_tables import index_by_asset
 from skmidas._utils.findings import listing, warn
 from skmidas._utils.typing import BoolArray, Data, FloatArray, Labelled, Rows
 from skmidas.exceptions import CapabilityError, DataWarning
@@ -135,6 +147,21 @@ class Forecaster:
         """Mark the training rows that are past every branch's warm-up."""
         return np.logical_and.reduce([branch.rows_in_fit(data) for branch in self.branches])
 
+    def regressor_inputs(self, X: Data) -> pd.DataFrame:
+        """Return the table that the innermost regressor, of another library, is given for X."""
+        branch = self.only("regressor_inputs")
+        if isinstance(branch, OwnBranch):
+            return branch.regressor_inputs(X)
+        if isinstance(branch, ForeignBranch) and branch.skips_warm_up:
+            # The rest of a Pipeline, or a search, is still whole.
+            return adapt(branch.last).regressor_inputs(branch.usable_features(X))
+        inputs = to_pandas(as_passed(branch.transform(X)))
+        if isinstance(inputs, pd.DataFrame):
+            return inputs
+        index = own_index(index_by_asset(as_passed(X), asset_column(branch.steps)))
+        values = inputs.toarray() if issparse(inputs) else inputs
+        return pd.DataFrame(values, index, _output_names(branch.steps))
+
     def mean_return(self) -> float:
         """Return the mean about which a variance is taken."""
         return float(sum(branch.weight * branch.mean_return() for branch in self.branches))
@@ -148,13 +175,19 @@ class Forecaster:
                     yield from adapt(inner).nested()
 
 
-def adapt(model: BaseEstimator, *, wrapped: bool = False) -> Forecaster:
+def adapt(
+    model: BaseEstimator, *, wrapped: bool = False, warm_ups: Sequence[WarmUp] = ()
+) -> Forecaster:
     """Take a fitted model apart.
 
     `wrapped` says that `fit_wrapped` fitted it. Other libraries' regressors then stay whole, and
-    get no row that lacks a feature.
+    get no warm-up rows. `warm_ups` says where the warm-up of the training rows ended.
     """
-    forecaster = Forecaster(model, list(_walk(model, fitted=True, wrapped=wrapped)))
+    branches = [
+        replace(branch, warm_ups=warm_ups) if isinstance(branch, ForeignBranch) else branch
+        for branch in _walk(model, fitted=True, wrapped=wrapped)
+    ]
+    forecaster = Forecaster(model, branches)
     for branch in forecaster.branches:
         if branch.is_own:
             check_fitted(branch.last)
@@ -261,6 +294,15 @@ def _transformers(steps: Iterable[BaseEstimator]) -> tuple[BaseEstimator, ...]:
     return tuple(found)
 
 
+def _output_names(steps: Iterable[BaseEstimator]) -> Any:
+    """Name the columns that come out of some transformers, or return None if they do not say."""
+    names = None
+    for step in steps:
+        can_name = hasattr(step, "get_feature_names_out")
+        names = step.get_feature_names_out(names) if can_name else None
+    return names
+
+
 def _check_alike(branches: list[Branch]) -> None:
     """Refuse an average whose members say that they forecast different things."""
     kinds = {branch.target.kind for branch in branches if branch.is_own}
@@ -268,6 +310,11 @@ def _check_alike(branches: list[Branch]) -> None:
         raise ValueError(
             "This average mixes a variance with a quantile, so it means nothing. To turn the "
             "variance into a quantile, wrap its model in VolatilityQuantile."
+        )
+    if "interval" in kinds and not all(each.target.kind == "interval" for each in branches):
+        raise ValueError(
+            "This average mixes an interval with a single forecast, so it means nothing. Put "
+            "one ForecastInterval around the average."
         )
     if "forecast" in kinds and any(branch.target.squares for branch in branches):
         raise ValueError(
@@ -286,8 +333,9 @@ def _winner(search: BaseEstimator) -> BaseEstimator:
     """Return a search's best model, with a warning if its scores could not tell which is best."""
     tried = [adapt_unfitted(model) for model in tried_models(search)]
     # No scorer makes totals over different numbers of days comparable.
-    days = {getattr(each.first.last, "days", 1) for each in tried}
-    if search.scoring is None or len(days) > 1:
+    days = {_days_of(each.estimator) for each in tried}
+    scorers = deciding_scorers(search)
+    if None in scorers or len(days) > 1:
         if len(scores := {_score_name(each) for each in tried}) > 1:
             warn(
                 f"This search chose among models whose scores differ ({listing(sorted(scores))}), "
@@ -295,14 +343,22 @@ def _winner(search: BaseEstimator) -> BaseEstimator:
                 "scoring=qlike_scorer or scoring=pinball_scorer(quantile) from skmidas.metrics.",
                 DataWarning,
             )
-    elif isinstance(search.scoring, str) and days != {1}:
+    elif days != {1} and (naive := list(filter(compares_with_y, scorers))):
         warn(
-            f"scoring={search.scoring!r} set totals over several days against each day's own y, so "
-            "this search's choice means nothing. Leave scoring at None, or use a scorer from "
-            "skmidas.metrics.",
+            f"scoring={naive[0]!r} set totals over several days against each day's own y, so "
+            "this search's choice means nothing. Leave scoring at None, or turn your metric into "
+            "a scorer with skmidas.metrics.make_forecast_scorer.",
             DataWarning,
         )
     return search.best_estimator_
+
+
+def _days_of(model: BaseEstimator) -> int:
+    """Return the number of days in the totals of a model that need not be fitted."""
+    last = adapt_unfitted(model).first.last
+    if isinstance(last, BaseModel) and not hasattr(last, "days") and hasattr(last, "estimator"):
+        return _days_of(last.estimator)
+    return getattr(last, "days", 1)
 
 
 def _score_name(model: Forecaster) -> str:

@@ -2,6 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
@@ -15,13 +16,16 @@ from sklearn.ensemble import StackingRegressor
 from skmidas._core.model import argument_for, missing_method
 from skmidas._core.steps import BaseFeatureBuilder, BaseFeatureStep, find_parts
 from skmidas._core.target import Target
+from skmidas._core.usable_rows import WarmUp, complete_rows, explain_gaps, usable_rows
 from skmidas._data.dataset import Dataset, as_passed
 from skmidas._data.features import Features
 from skmidas._data.frames import own_index, to_pandas
 from skmidas._data.reading import read_rows
 from skmidas._utils.arrays import take_rows
-from skmidas._utils.typing import BoolArray, Data, FloatArray, Labelled, Levels, Rows
+from skmidas._utils.findings import warn
+from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Labelled, Levels, Rows
 from skmidas._utils.validation import check_quantiles
+from skmidas.exceptions import ForecastWarning
 
 # How regressors of other libraries say that they forecast a quantile: the setting that makes them
 # do so, if they need one, and the argument that then holds the levels.
@@ -33,6 +37,7 @@ _QUANTILE_ARGUMENTS: list[tuple[dict[str, str], str]] = [
     ({"objective": "reg:quantileerror"}, "quantile_alpha"),  # XGBoost
     ({}, "default_quantiles"),  # quantile-forest
 ]
+_LIGHTGBM_LEVEL = 0.9  # its default
 
 
 @dataclass(frozen=True)
@@ -155,6 +160,10 @@ class OwnBranch(Branch):
         """Ask the last step."""
         return self.last._rows_in_fit(read_rows(self.transform(data)))
 
+    def regressor_inputs(self, X: Data) -> pd.DataFrame:
+        """Ask the last step."""
+        return self.last._regressor_inputs(self.transform(X))
+
     def describe(self) -> str:
         """Ask the last step."""
         return self.last.describe()
@@ -173,8 +182,9 @@ class ForeignBranch(Branch):
     """A branch that ends in another library's regressor, which forecasts the y that it is given."""
 
     quantile: Levels | None = None  # if it says that it forecasts a quantile
-    # Our wrappers keep rows that lack a feature away from it, in `fit` and afterwards.
+    # Our wrappers keep the warm-up away from it, and gaps too unless it accepts NaN.
     skips_warm_up: bool = False
+    warm_ups: Sequence[WarmUp] = ()  # of the training rows
 
     is_own = False
 
@@ -199,7 +209,7 @@ class ForeignBranch(Branch):
         wanted = np.arange(len(index))[slice(None) if rows is None else rows]
         given = np.arange(len(index))
         if self.skips_warm_up:
-            usable = complete_rows(X)
+            usable = self._usable_rows(X, wanted)
             if not find_parts(self.last, BaseFeatureStep):
                 usable &= np.isin(given, wanted)  # no row's forecast depends on another row
             given = np.flatnonzero(usable)
@@ -217,14 +227,23 @@ class ForeignBranch(Branch):
         return self.target.label(values, index[wanted])
 
     def rows_in_fit(self, data: Dataset) -> BoolArray:
-        """Mark the rows that have all their features."""
-        return complete_rows(as_passed(self.transform(data)))
+        """Mark the rows that the regressor takes."""
+        X = as_passed(self.transform(data))
+        return usable_rows(self.last, X, rows=data)[0] if self.skips_warm_up else complete_rows(X)
 
+    def usable_features(self, X: Data) -> Data:
+        """Return the rows that the regressor takes, after the transformers of this branch."""
+        features = to_pandas(as_passed(self.transform(X)))
+        usable = self._usable_rows(features, np.arange(len(features)))
+        return take_rows(features, np.flatnonzero(usable))
 
-def complete_rows(X: Data) -> BoolArray:
-    """Mark the rows that lack no feature."""
-    missing = np.asarray(pd.isna(to_pandas(X)))
-    return np.asarray(~missing.reshape(len(missing), -1).any(axis=1))
+    def _usable_rows(self, X: Data, wanted: IntArray) -> BoolArray:
+        """Mark the rows that the regressor can take, and warn if a wanted row has a gap."""
+        usable, gaps = usable_rows(self.last, X, self.warm_ups)
+        if len(lost := wanted[gaps[wanted]]):
+            fate = "have no forecast, and `predict` gives them the training level"
+            warn(explain_gaps(self.last, X, lost, read_rows(X), fate), ForecastWarning)
+        return usable
 
 
 def declared_levels(regressor: object) -> Levels | None:
@@ -235,6 +254,8 @@ def declared_levels(regressor: object) -> Levels | None:
     arguments = (
         regressor.get_params(deep=False) if hasattr(regressor, "objective") else vars(regressor)
     )
+    if arguments.get("objective") == "quantile":
+        arguments = {"alpha": _LIGHTGBM_LEVEL} | arguments
     names = [
         name
         for setting, name in _QUANTILE_ARGUMENTS

@@ -12,6 +12,8 @@ from skmidas._calendar.dates import as_dates
 from skmidas._checks.timing import find_forward_looking
 from skmidas._core.steps import feature_builders
 from skmidas._data.dataset import Dataset
+from skmidas._data.panel import Segment
+from skmidas._data.reading import read_rows
 from skmidas._data.schema import is_feature_name
 from skmidas._utils.arrays import take_rows
 from skmidas._utils.findings import muted
@@ -33,7 +35,8 @@ def find_look_ahead(
 
     The model is given the `rows` of X, whose `days` are numbers in time order. Each probe is one
     of those days. The columns at the positions `known` stay as they are on that day itself.
-    The column `asset` of a long table labels the rows, and is never changed.
+    The column `asset` of a long table labels the rows, and is never changed. Nor is any other
+    column that is constant within each asset.
     """
     given = take_rows(X, rows)
     with muted(Warning):
@@ -128,9 +131,9 @@ def _disturb(
 ) -> Data:
     """Return the rows with other values from a day on."""
     whole = pd.DataFrame(X)
-    frame = whole.iloc[rows].copy()
-    for position, (name, column) in enumerate(whole.items()):
-        if name != asset and as_dates(column) is None:
+    frame, assets = whole.iloc[rows].copy(), read_rows(X, asset).assets
+    for position, (_, column) in enumerate(whole.items()):
+        if as_dates(column) is None and not _describes_assets(column, assets):
             changed = days > day if position in known else days >= day
             frame.isetitem(
                 position, column.iloc[np.where(changed, _others(column)[rows], rows)].array
@@ -138,6 +141,12 @@ def _disturb(
     if isinstance(X, pd.Series):
         return frame.iloc[:, 0].rename(X.name)
     return frame if isinstance(X, pd.DataFrame) else frame.to_numpy().reshape(-1, *X.shape[1:])
+
+
+def _describes_assets(column: pd.Series, assets: list[Segment]) -> bool:
+    """Tell whether a column never changes within an asset, so that it cannot hold the future."""
+    codes = pd.factorize(column)[0]
+    return all((codes[rows] == codes[rows[0]]).all() for _, rows in assets)
 
 
 def _others(column: pd.Series) -> IntArray:

@@ -39,7 +39,7 @@ class BaseModel(NewArgumentsMixin, RegressorMixin, BaseEstimator, metaclass=ABCM
     @property
     @abstractmethod
     def output_name(self) -> str:
-        """What is forecast: "variance", "quantile", or just "forecast"."""
+        """What is forecast: "variance", "quantile", "interval", or just "forecast"."""
 
     @property
     @abstractmethod
@@ -69,6 +69,13 @@ class BaseModel(NewArgumentsMixin, RegressorMixin, BaseEstimator, metaclass=ABCM
     def _columns_read(self, features: Features) -> list[str]:
         """List the raw columns on which the forecasts depend, whose values are to be checked."""
         return [features.return_name]
+
+    def _regressor_inputs(self, X: Data) -> pd.DataFrame:
+        """Return the table that another library's regressor inside this model is given for X."""
+        raise CapabilityError(
+            f"regressor_inputs needs a model that ends in another library's regressor, but this "
+            f"one ends in {type(self).__name__}. Its inputs are the output of MidasFeatures."
+        )
 
     def fit(self: Self, X: Data, y: Data, sample_weight: Data = None) -> Self:
         """Fit the model. If that fails, the estimator stays as it was.

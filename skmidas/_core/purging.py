@@ -1,4 +1,4 @@
-"""Keeping totals that reach into a test fold out of an inner search's training folds."""
+"""Preparing an inner search: above all, keeping totals that reach a test fold out of training."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
@@ -7,9 +7,9 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.model_selection import check_cv
 
-from skmidas._core.model import BasePerAsset
+from skmidas._core.model import BaseModel, BasePerAsset
 from skmidas._core.searches import is_search
-from skmidas._core.steps import find_parts
+from skmidas._core.steps import BaseFeatureStep, find_parts
 from skmidas._data.dataset import Dataset
 from skmidas._utils.arrays import take_rows
 from skmidas._utils.typing import Data, IntArray
@@ -19,6 +19,8 @@ Fold: TypeAlias = tuple[IntArray, IntArray]
 
 def purge_searches(model: BaseEstimator, data: Dataset, rows: IntArray, days: int) -> None:
     """Purge the folds of each search in a model, which is about to be fitted to some rows."""
+    if days == 1:
+        return
     starts, ends = data.ordinals[rows], data.ordinals[data.later_rows(days - 1)[rows]]
     by_asset = find_parts(find_parts(model, BasePerAsset), BaseEstimator)
     for search in filter(is_search, find_parts(model, BaseEstimator)):
@@ -48,3 +50,11 @@ class PurgedSeriesSplit:
     def get_n_splits(self, X: Data = None, y: Data = None, groups: Data = None) -> int:
         """Count the folds."""
         return int(check_cv(self.cv).get_n_splits(X))
+
+
+def run_searches_here(model: BaseEstimator) -> BaseEstimator:
+    """Keep each search over our own steps in this thread, since workers know nothing of `muted`."""
+    for search in filter(is_search, find_parts(model, BaseEstimator)):
+        if find_parts(search, BaseModel) or find_parts(search, BaseFeatureStep):
+            search.n_jobs = None if search.n_jobs is None else 1
+    return model

@@ -1,9 +1,11 @@
 """What a search over hyperparameters may choose, and has chosen, whichever library it is from."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator, clone
+from sklearn.metrics import get_scorer
 from sklearn.utils.validation import check_is_fitted
 
 # Arguments that change what is forecast, and with it the score.
@@ -20,10 +22,17 @@ def listed_settings(search: BaseEstimator) -> list[dict[str, Any]]:
     grids = getattr(search, "param_grid", getattr(search, "param_distributions", {}))
     settings: list[dict[str, Any]] = []
     for grid in [grids] if isinstance(grids, Mapping) else grids:
-        listed = {key: values for key, values in grid.items() if isinstance(values, list | tuple)}
+        # Optuna keeps a list of values in a distribution.
+        grid = {key: getattr(values, "choices", values) for key, values in grid.items()}
+        listed = {key: values for key, values in grid.items() if _is_listed(values)}
         own = [{key: value} for key, values in listed.items() for value in values]
         settings += [setting for setting in own if _regressors(setting)] or [{}]
     return settings
+
+
+def _is_listed(values: object) -> bool:
+    """Tell a list or an array of values from a distribution to draw them from."""
+    return isinstance(values, Sequence | np.ndarray) and not isinstance(values, str)
 
 
 def _regressors(setting: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,3 +63,19 @@ def tried_models(search: BaseEstimator) -> list[BaseEstimator]:
     # Optuna's results do not list the settings.
     settings = search.cv_results_.get("params") or listed_settings(search)
     return distinct_models(search, settings)
+
+
+def deciding_scorers(search: BaseEstimator) -> list[Any]:
+    """List the scorers by which a search may choose. None stands for the model's own score."""
+    scoring = search.scoring
+    if isinstance(scoring, list | tuple | set):
+        scoring = {name: name for name in scoring}
+    if not isinstance(scoring, Mapping):
+        return [scoring]
+    # A function in `refit` may look at any of the scores.
+    return [scoring[search.refit]] if isinstance(search.refit, str) else list(scoring.values())
+
+
+def compares_with_y(scorer: object) -> bool:
+    """Tell whether a scorer is one of scikit-learn's, which set `predict` against y as it is."""
+    return isinstance(scorer, str | type(get_scorer("r2")))

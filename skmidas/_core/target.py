@@ -14,15 +14,18 @@ from skmidas._data.totals import check_enough_rows, totals_by_series
 from skmidas._utils.losses import mean_loss, pinball_losses, qlike_losses, r_squared
 from skmidas._utils.typing import FloatArray, Labelled, Levels
 
+BOUNDS = ("lower", "upper")
+
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """A variance, a quantile, or y itself, over one day or several."""
+    """A variance, a quantile, an interval, or y itself, over one day or several."""
 
-    kind: str = "forecast"  # "variance", "quantile" or, for y itself, "forecast"
+    kind: str = "forecast"  # "variance", "quantile", "interval" or, for y itself, "forecast"
     days: int = 1
     quantile: Levels | None = None  # the level or levels, as the model has them
     squares: bool = False  # whether y is the returns, whose squares measure the variance
+    coverage: float = np.nan  # of an interval
 
     @property
     def levels(self) -> list[float]:
@@ -31,8 +34,17 @@ class Target:
 
     @property
     def row_shape(self) -> tuple[int, ...]:
-        """The shape of one row's forecast: empty, unless there is a list of levels."""
+        """The shape of one row's forecast: empty, but for an interval or a list of levels."""
+        if self.kind == "interval":
+            return (2,)
         return () if self.quantile is None else np.shape(self.quantile)
+
+    @property
+    def columns(self) -> pd.Index:
+        """The label of each value that is forecast for a row."""
+        if self.kind == "interval":
+            return pd.Index(BOUNDS)
+        return pd.Index(self.levels or [np.nan], name="quantile")
 
     def daily(self, y: FloatArray) -> FloatArray:
         """Return what one day's forecast is scored against."""
@@ -51,10 +63,15 @@ class Target:
     def score(
         self, outcomes: FloatArray, forecasts: FloatArray, sample_weight: ArrayLike | None = None
     ) -> float:
-        """Return minus the mean QLIKE or pinball loss, or else R², over the rows that have both."""
+        """Return minus the mean loss, or else R², over the rows that have both values."""
         if sample_weight is not None:
             check_consistent_length(outcomes, sample_weight)
-        if self.kind == "quantile":
+        if self.kind == "interval":
+            # The interval score is the sum of the two bounds' pinball losses, over a tail's size.
+            tail = (1 - self.coverage) / 2
+            losses = partial(pinball_losses, quantile=np.array([tail, 1 - tail]))
+            return -2 * mean_loss(losses, outcomes, forecasts, sample_weight) / tail
+        if self.levels:
             losses = partial(pinball_losses, quantile=np.array(self.levels))
             return -mean_loss(losses, outcomes, forecasts, sample_weight)
         if self.kind != "variance":
@@ -70,11 +87,10 @@ class Target:
         """Return values for some rows as a Series or, with several a row, as a DataFrame."""
         if values.ndim == 1:
             return pd.Series(values, index, copy=False)
-        columns = None
-        if self.row_shape == values.shape[1:]:
-            columns = pd.Index(self.levels, name="quantile")
+        columns = self.columns if self.row_shape == values.shape[1:] else None
         return pd.DataFrame(values, index, columns, copy=False)
 
     def same_as(self, other: "Target") -> bool:
         """Tell whether two models' forecasts cover the same days, at the same levels."""
-        return self.days == other.days and self.levels == other.levels
+        same_coverage = np.array_equal(self.coverage, other.coverage, equal_nan=True)
+        return self.days == other.days and self.levels == other.levels and same_coverage

@@ -27,6 +27,7 @@ class Dataset(Table):
     y: FloatArray = field(default_factory=lambda: np.empty(0))  # empty until it has been read
     X: Data = None  # as the user passed it, for other libraries' estimators
     weight: FloatArray | None = None  # of each row in a fit, as the user passed it; None if equal
+    roles: IntArray | None = None  # for early stopping: which rows train, and which validate
     # Of features, the categorical columns by their position in X. They are not among the values.
     categorical: dict[int, pd.Series] = field(default_factory=dict)
 

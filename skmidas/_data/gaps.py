@@ -5,11 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from skmidas._data.dataset import Dataset
 from skmidas._data.features import Features, Sample, check_no_gap
 from skmidas._data.table import first_valid
 from skmidas._utils.findings import warn
-from skmidas._utils.typing import BoolArray
 from skmidas.exceptions import DataWarning
 
 # Counts the leading rows of a series that lack something which a model reads.
@@ -17,20 +15,6 @@ WarmUp = Callable[[Features], int]
 
 # A fit warns if one late column costs it more than this share of its rows.
 _COSTLY_SHARE = 0.1
-
-
-def past_warm_up(data: Dataset) -> BoolArray:
-    """Mark the rows by which every column of their series has had a value.
-
-    Any NaN on these rows is a gap. Categories are not among the values, so a missing category is
-    never warm-up. Rows that continue a series whose warm-up ended in training have no warm-up of
-    their own, which only the caller can know.
-    """
-    marks = np.zeros(len(data), dtype=bool)
-    for _, rows in data.segments:
-        start = max((first_valid(column) for column in data.values[rows].T), default=0)
-        marks[rows[start:]] = True
-    return marks
 
 
 def check_no_gap_read(features: Features, warm_up: WarmUp, columns_read: Collection[str]) -> None:

@@ -37,7 +37,7 @@ def read_dataset(X: Data, what: str = "X") -> Dataset:
     if isinstance(X, Dataset):
         if X.columns:
             return X
-        return replace(read_dataset(X.X, what), y=X.y, weight=X.weight)
+        return replace(read_dataset(X.X, what), y=X.y, weight=X.weight, roles=X.roles)
     frame = to_pandas(X)
     has_labels = isinstance(X, pd.Series | pd.DataFrame) or carried_index(X) is not None
     if isinstance(frame, pd.Series):

@@ -1,5 +1,6 @@
 """One model's forecast as a feature of the next."""
 
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -10,13 +11,16 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skmidas._core.adapter import adapt, adapt_unfitted
-from skmidas._core.model import argument_for, check_regressor
+from skmidas._core.fitting import fit_wrapped
+from skmidas._core.model import check_regressor
+from skmidas._core.routing import InnerRequestsMixin
 from skmidas._core.steps import BaseFeatureStep
+from skmidas._core.target import Target
 from skmidas._data.dataset import Dataset
 from skmidas._data.features import each_series, is_lag_of, own_values, read_features
 from skmidas._data.frames import own_index
 from skmidas._data.history import store_columns, warnings_given
-from skmidas._data.reading import read_target
+from skmidas._data.reading import read_target, with_weights
 from skmidas._data.schema import is_feature_name
 from skmidas._utils.findings import listing, user_call
 from skmidas._utils.typing import Data, FloatArray
@@ -24,7 +28,7 @@ from skmidas._utils.validation import check_names, rollback_on_error
 from skmidas.compose._multi_day import MultiDayRegressor
 
 
-class ForecastFeature(MetaEstimatorMixin, BaseFeatureStep):
+class ForecastFeature(InnerRequestsMixin, MetaEstimatorMixin, BaseFeatureStep):
     """Append a model's forecast to the output of `MidasFeatures`, as a feature for the next step.
 
     The forecasts on the training rows are in sample. That matters little for a model of a few
@@ -67,7 +71,7 @@ class ForecastFeature(MetaEstimatorMixin, BaseFeatureStep):
         self.name = name
         self.target = target
 
-    def fit(self, X: Data, y: Data = None) -> "ForecastFeature":
+    def fit(self, X: Data, y: Data = None, sample_weight: Data = None) -> "ForecastFeature":
         """Fit the model. If that fails, the step stays as it was.
 
         Parameters
@@ -76,6 +80,8 @@ class ForecastFeature(MetaEstimatorMixin, BaseFeatureStep):
             The output of `MidasFeatures`.
         y : array-like of shape (n_days,), optional
             Each day's own value. It is needed unless `target` is given.
+        sample_weight : array-like of shape (n_days,), optional
+            The weight of each day in the model's fit.
 
         Returns
         -------
@@ -91,7 +97,9 @@ class ForecastFeature(MetaEstimatorMixin, BaseFeatureStep):
             ours = adapt_unfitted(self.estimator).all_own
             # Totals of one day are the days, with the warm-up kept from another library's model.
             model = clone(self.estimator) if ours else MultiDayRegressor(self.estimator, days=1)
-            self.model_ = model.fit(argument_for(model.fit, data), self._read_target(data, y))
+            data = with_weights(replace(data, y=self._read_target(data, y)), sample_weight)
+            fit_wrapped(model, data, Target())
+            self.model_ = model
             self.estimator_ = model if ours else model.estimator_
             self.columns_ = columns
             store_columns(self, data)
@@ -133,9 +141,10 @@ class ForecastFeature(MetaEstimatorMixin, BaseFeatureStep):
         first = adapt(self.model_).first
         kind, target = first.last.output_name, first.target
         stem = self.name or ("forecast" if kind == "forecast" else f"{kind}_forecast")
+        labels = [f"{level:g}" for level in target.levels] or list(target.columns)
         for number in count(1):
             name = stem if number == 1 else f"{stem}{number}"
-            names = [f"{name}_{q:g}" for q in target.levels] if target.row_shape else [name]
+            names = [f"{name}_{label}" for label in labels] if target.row_shape else [name]
             if not set(names) & set(self.columns_):
                 break
         return names

@@ -1,5 +1,6 @@
 """Forecasts of the total over the next several days."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,16 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
 from skmidas._core.adapter import Forecaster, adapt, adapt_unfitted, last_steps
-from skmidas._core.branch import Branch, complete_rows
-from skmidas._core.fitting import fit_wrapped, typical_values
+from skmidas._core.branch import Branch
+from skmidas._core.early_stopping import TRAINING, assign_roles
+from skmidas._core.fitting import fit_wrapped, stops_early, typical_values
 from skmidas._core.model import BasePerAsset, check_regressor, missing_method
-from skmidas._core.steps import asset_column, feature_builders
+from skmidas._core.steps import asset_column, feature_builders, find_parts
+from skmidas._core.usable_rows import (
+    find_restarts,
+    record_warm_ups,
+    warn_of_no_forecasts,
+)
 from skmidas._data.dataset import Dataset, as_passed
 from skmidas._data.panel import read_panel
 from skmidas._data.reading import read_rows
@@ -21,9 +28,9 @@ from skmidas._utils.findings import listing, user_call, warn
 from skmidas._utils.parallel import draw_seed
 from skmidas._utils.typing import BoolArray, Data, FloatArray, Labelled, RandomState, Rows
 from skmidas._utils.validation import check_int, check_option
-from skmidas.compose._one_asset import first_builder
-from skmidas.compose._wrapper import BaseWrapper, count_columns
-from skmidas.exceptions import CapabilityError, DataWarning, ForecastWarning
+from skmidas.compose._one_asset import next_rows
+from skmidas.compose._wrapper import BaseWrapper
+from skmidas.exceptions import CapabilityError, DataWarning
 
 
 class MultiDayRegressor(BaseWrapper):
@@ -50,6 +57,11 @@ class MultiDayRegressor(BaseWrapper):
         The number of simulated paths for an iterated quantile.
     random_state : int, Generator or RandomState, default=0
         Their seed. Every row uses the same draws, which `fit` fixes.
+    validation : str or int, optional
+        For early stopping, the last span of the training rows to hold out: a duration such as
+        ``"6M"``, or a number of dates. Training totals that reach into it are dropped. It works
+        with LightGBM, XGBoost and ``HistGradientBoostingRegressor``, whose own settings must turn
+        early stopping on. There is no refit on the rows that were held out.
 
     Attributes
     ----------
@@ -81,12 +93,14 @@ class MultiDayRegressor(BaseWrapper):
         strategy: str = "auto",
         n_paths: int = 10_000,
         random_state: RandomState = 0,
+        validation: str | int | None = None,
     ) -> None:
         self.estimator = estimator
         self.days = days
         self.strategy = strategy
         self.n_paths = n_paths
         self.random_state = random_state
+        self.validation = validation
 
     @property
     def loss_name(self) -> str:
@@ -121,13 +135,15 @@ class MultiDayRegressor(BaseWrapper):
         self._store_target(data.y, self.estimator)
         totals = self._forecast_target().outcomes(data, "training rows")
 
+        if self.validation is not None:
+            data = self._hold_out(data)
         self.estimator_ = clone(self.estimator)
         fit_wrapped(self.estimator_, data, self._forecast_target(), self._is_direct)
         model = self._model()
         strategies = {self._strategy_of(branch) for branch in model.branches}
         self.strategy_ = strategies.pop() if len(strategies) == 1 else "mixed"
         self._store_levels(model)
-        self.n_features_in_ = count_columns(as_passed(data))
+        self._store_columns(as_passed(data))
 
         usable = model.rows_in_fit(data)
         if not (usable & ~np.isnan(totals)).any():
@@ -135,14 +151,37 @@ class MultiDayRegressor(BaseWrapper):
                 f"days={self.days_} is more than the {np.count_nonzero(usable)} training rows past "
                 "the warm-up. Pass more rows, or lower days."
             )
-        values = totals if self.output_name_ == "quantile" else typical_values(model, data, totals)
-        self.in_fit_ = usable & ~np.isnan(totals)
-        self._set_level(data, values, self.in_fit_)
+        if not model.all_own:
+            self.warm_ups_ = record_warm_ups(data, usable)
+        usable = usable & ~np.isnan(totals)
+        self.in_fit_ = usable if data.roles is None else usable & (data.roles == TRAINING)
+        if self.output_name_ == "quantile":
+            self._set_level(data, totals, usable, self.quantile_)
+        else:
+            self._set_level(data, typical_values(model, data, totals), usable)
+
+    def _hold_out(self, data: Dataset) -> Dataset:
+        """Mark the rows that are for training, and those that are for early stopping."""
+        if not stops_early(self.estimator):
+            names = dict.fromkeys(type(each).__name__ for each in last_steps(self.estimator))
+            raise CapabilityError(
+                f"validation= is for early stopping, but {listing(names)} cannot be given "
+                "validation rows. Use LightGBM, XGBoost, or HistGradientBoostingRegressor from "
+                "scikit-learn 1.7 on, or leave validation out."
+            )
+        span: Any = self.validation
+        by_asset = bool(find_parts(self.estimator, BasePerAsset))
+        return replace(data, roles=assign_roles(data, span, self.days_, by_asset))
 
     def _check_estimator(self) -> None:
         check_regressor("estimator", self.estimator)
         if any(isinstance(last, MultiDayRegressor) for last in last_steps(self.estimator)):
             raise ValueError("estimator forecasts totals already: use one MultiDayRegressor.")
+        if self.strategy != "auto" and self.output_name == "interval":
+            raise ValueError(
+                f"strategy={self.strategy!r} cannot reach the model inside ForecastInterval. Put "
+                "ForecastInterval around MultiDayRegressor."
+            )
         if not adapt_unfitted(self.estimator).all_own and feature_builders(self.estimator):
             raise ValueError(
                 "estimator holds a MidasFeatures step, which would never see the last days of "
@@ -151,7 +190,10 @@ class MultiDayRegressor(BaseWrapper):
 
     def _model(self) -> Forecaster:
         check_is_fitted(self)
-        return adapt(self.estimator_, wrapped=True)
+        return adapt(self.estimator_, wrapped=True, warm_ups=self.warm_ups_)
+
+    def _regressor_inputs(self, X: Data) -> pd.DataFrame:
+        return self._model().regressor_inputs(X)
 
     def _rows_in_fit(self, data: Dataset) -> BoolArray:
         return self._model().rows_in_fit(data)
@@ -215,20 +257,12 @@ class MultiDayRegressor(BaseWrapper):
                 lambda branch: (self.days_ / branch.target.days) ** power * branch.predict(data)
             )
         if not model.any_own:  # our own models warn of their new assets
-            assets = [asset for asset, rows in data.assets if np.isnan(forecasts[rows]).any()]
-            warn(
-                f"The forecasts of {listing(assets)} are NaN on the first rows, which lack a "
-                "feature, as a new asset has no training level. Pass its earlier rows too, if any "
-                "exist, or lower K, lags or windows.",
-                ForecastWarning,
-            )
+            warn_of_no_forecasts(as_passed(data), data, forecasts)
         return forecasts
 
     def next_rows(self, X: Data, horizon: int, known: Any) -> tuple[pd.Index, Any]:
         """Do `MidasFeatures.extend` by such a step inside, for `forecast`."""
-        if isinstance(last := adapt(self.estimator_).first.last, BasePerAsset):
-            return last.next_rows(X, horizon, known)
-        return first_builder(self.estimator_).extend(X, horizon, known)
+        return next_rows(self.estimator_, X, horizon, known)
 
     def simulate(self, X: Data, *settings: Any) -> tuple[FloatArray, FloatArray]:
         """Simulate the wrapped model's days; `skmidas.simulate` is the one to call."""
@@ -255,11 +289,9 @@ def _check_keeps_assets(X: Data, y: Data, asset: str | None) -> None:
     panel = read_panel(getattr(y, "index", None), "y")
     if panel is not None and len(panel.segments) > 1:
         raise ValueError(f"y is a panel, but X has lost its assets and dates, so {advice}")
-    # One series has its warm-up at the start, and nowhere else.
-    complete = complete_rows(data.X)
-    if len(again := np.flatnonzero(complete[:-2] & ~complete[1:-1])):
+    if len(again := find_restarts(data.X)):
         warn(
-            f"X has no dates, and its features are missing again from row {again[0] + 1} on, as at "
+            f"X has no dates, and its features are missing again from row {again[0]} on, as at "
             f"the start of another asset. If X has lost its assets and dates, {advice}",
             DataWarning,
         )

@@ -5,21 +5,21 @@ import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
 from skmidas._calendar.sessions import own_calendar
 from skmidas._core.adapter import adapt, adapt_unfitted
-from skmidas._core.branch import complete_rows
 from skmidas._core.fitting import fit_wrapped, typical_values
 from skmidas._core.steps import BaseFeatureBuilder, asset_column, find_parts
 from skmidas._core.target import Target
+from skmidas._core.usable_rows import WarmUp, past_warm_up, record_warm_ups
+from skmidas._data.dataset import Dataset
 from skmidas._data.own_series import OwnSeries
 from skmidas._data.panel import FEWEST_ROWS
-from skmidas._data.reading import rows_of
 from skmidas._utils.findings import Finding, about, collected_findings, muted, warn
 from skmidas._utils.typing import BoolArray, Data, FloatArray, Levels
 from skmidas.compose._wrapper import name_output
@@ -43,6 +43,7 @@ class AssetFit(NamedTuple):
     findings: Sequence[Finding] = ()
     error: str = ""
     shortage: str = ""  # what the model said of too few rows
+    warm_ups: Sequence[WarmUp] = ()
 
 
 class Copies:
@@ -87,18 +88,20 @@ def check_no_market(model: BaseEstimator) -> None:
         )
 
 
-def fit_asset(copy: Copy, X: Data, y: FloatArray, skip: bool) -> AssetFit:
+def fit_asset(copy: Copy, data: Dataset, skip: bool) -> AssetFit:
     """Fit one series, unless it has too few rows."""
-    model, known = copy.model, ~np.isnan(y)
+    model, X, y = copy.model, data.X, data.y
+    known = ~np.isnan(y)
+    if data.weight is not None:
+        known &= data.weight > 0
     if known.sum() < FEWEST_ROWS:
         return AssetFit()
-    data = replace(rows_of(X.index), y=y, X=X)
     try:
         with about(None if skip else copy.asset), collected_findings() as found:
             if isinstance(model, Exception):
                 raise model
             with _foreign_warnings(away=copy.home != os.getpid()):
-                target = _target_of(model, y)
+                target = target_of(model, y)
                 fit_wrapped(model, data, target)
     except Exception as error:
         if isinstance(error, ValueError) and _is_short(model, X, known):
@@ -110,14 +113,18 @@ def fit_asset(copy: Copy, X: Data, y: FloatArray, skip: bool) -> AssetFit:
         raise RuntimeError(f"Asset {copy.asset!r}: {type(error).__name__}: {error}") from error
     with muted(Warning):
         fitted = adapt(model, wrapped=True)
-        used = known & fitted.rows_in_fit(data)
+        in_fit = fitted.rows_in_fit(data)
+    used = known & in_fit
     if used.sum() < FEWEST_ROWS:
         return AssetFit()
     values = y if fitted.all_own else typical_values(fitted, data, target.daily(y))
-    return AssetFit(model, used, values[used].mean(axis=0), found)
+    level = np.average(
+        values[used], axis=0, weights=None if data.weight is None else data.weight[used]
+    )
+    return AssetFit(model, used, level, found, warm_ups=record_warm_ups(data, in_fit))
 
 
-def _target_of(model: BaseEstimator, y: FloatArray) -> Target:
+def target_of(model: BaseEstimator, y: FloatArray) -> Target:
     """Say what other libraries' regressors learn: y, or its square if averaged with a variance."""
     signed = bool(np.nanmin(y) < 0)
     kind = name_output(model, signed)
@@ -148,9 +155,9 @@ def _is_short(model: BaseEstimator, X: Data, known: BoolArray) -> bool:
                 X = clone(step).fit_transform(X)
     except ValueError:
         return False
-    complete, days = complete_rows(X), getattr(branch.last, "days", 1)
+    days = getattr(branch.last, "days", 1)
     # NaN past the warm-up is bad input, and no lack of rows.
-    usable = known & np.maximum.accumulate(complete)
+    usable = known & past_warm_up(X)
     return bool(usable.sum() < FEWEST_ROWS + (days - 1 if isinstance(days, int) else 0))
 
 
@@ -181,6 +188,14 @@ def dating_step(guide: Any, estimator: BaseEstimator, asset: Hashable) -> MidasF
         static=guide.static,
         calendar=calendar,
     )
+
+
+def next_rows(model: BaseEstimator, X: Data, horizon: int, known: Data) -> tuple[pd.Index, Data]:
+    """Do `MidasFeatures.extend` by such a step inside the fitted model of a wrapper."""
+    first = adapt(model).first
+    if not first.steps and hasattr(first.last, "next_rows"):
+        return first.last.next_rows(X, horizon, known)
+    return first_builder(model).extend(X, horizon, known)
 
 
 def estimates(model: BaseEstimator) -> dict[Any, float]:

@@ -1,6 +1,7 @@
 """A model of its own for each asset of a panel."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from skmidas._core.adapter import Forecaster, adapt, adapt_unfitted
 from skmidas._core.model import BasePerAsset, check_regressor, require
 from skmidas._core.steps import asset_column
+from skmidas._core.usable_rows import WarmUp
 from skmidas._data.dataset import Dataset, as_passed, check_one_asset
 from skmidas._data.frames import to_pandas
 from skmidas._data.long_tables import index_by_asset
@@ -32,7 +34,7 @@ from skmidas.compose._one_asset import (
     first_builder,
     fit_asset,
 )
-from skmidas.compose._wrapper import BaseWrapper, count_columns
+from skmidas.compose._wrapper import BaseWrapper
 from skmidas.exceptions import ForecastWarning
 
 
@@ -46,6 +48,7 @@ class Fitted(TypedDict):
     level: Levels
     failed: bool
     rows: Data  # kept only if there is no model, so that `forecast` can date its NaN
+    warm_ups: list[WarmUp]  # which format 2 does not store
 
 
 class PerAsset(BaseWrapper, BasePerAsset):
@@ -53,7 +56,7 @@ class PerAsset(BaseWrapper, BasePerAsset):
 
     An asset with fewer than 60 training rows past the warm-up has no model. Nor has one that
     starts anew after the training rows, a year or more later. Their forecasts are NaN, with a
-    warning, and scores leave them out.
+    warning, and scores leave them out. Rows with a weight of zero do not count among the 60.
 
     Parameters
     ----------
@@ -137,10 +140,11 @@ class PerAsset(BaseWrapper, BasePerAsset):
         check_regressor("estimator", estimator := self.estimator)
         check_no_market(estimator)
         if days > 1:
-            estimator = MultiDayRegressor(estimator, days, strategy="direct")
+            strategy = "auto" if self.output_name == "interval" else "direct"
+            estimator = MultiDayRegressor(estimator, days, strategy=strategy)
         copies, parts, skip = Copies(estimator), _split(data), self.on_error == "skip"
         tasks = [
-            (copies.of(asset), part, data.y[rows], skip)
+            (copies.of(asset), _one_series(data, rows, part), skip)
             for (asset, rows), part in zip(data.segments, parts, strict=True)
         ]
         fits = parallel_map(
@@ -156,7 +160,8 @@ class PerAsset(BaseWrapper, BasePerAsset):
                 "The models of some assets forecast other days or quantiles than the rest. Take "
                 "those arguments out of the search."
             )
-        self.days_, self.n_features_in_ = target.days, count_columns(parts[0])
+        self.days_ = target.days
+        self._store_columns(parts[0])
         self._store_target(data.y, first.estimator)
         self._store_levels(first)
         assets = pd.Index(list(self.estimators_), name=data.asset_name)
@@ -177,6 +182,7 @@ class PerAsset(BaseWrapper, BasePerAsset):
                 level=fit.level,
                 failed=bool(fit.error),
                 rows=part.copy() if fit.model is None else None,
+                warm_ups=list(fit.warm_ups),
             )
             self.spells_.setdefault(asset, []).append(kept)
             self.in_fit_[rows] = fit.used
@@ -209,6 +215,16 @@ class PerAsset(BaseWrapper, BasePerAsset):
     def _rows_in_fit(self, data: Dataset) -> BoolArray:
         return self.in_fit_
 
+    def _regressor_inputs(self, X: Data) -> pd.DataFrame:
+        data = self._read_data(X)
+        return data.make_frame(
+            [
+                (kept["asset"], _adapt(kept).regressor_inputs(part))
+                for kept, part in zip(self._find_all(data), _split(data), strict=True)
+                if kept["model"] is not None
+            ]
+        )
+
     def _models(self) -> list[BaseEstimator]:
         kept = (each for own in self.spells_.values() for each in own)
         return [each["model"] for each in kept if each["model"] is not None]
@@ -223,7 +239,14 @@ class PerAsset(BaseWrapper, BasePerAsset):
             if continues(first, last, kept["first"], kept["last"]):
                 return kept
         return Fitted(
-            asset=asset, first=first, last=last, model=None, level=np.nan, failed=False, rows=None
+            asset=asset,
+            first=first,
+            last=last,
+            model=None,
+            level=np.nan,
+            failed=False,
+            rows=None,
+            warm_ups=[],
         )
 
     def _find_all(self, data: Dataset) -> list[Fitted]:
@@ -299,7 +322,7 @@ class PerAsset(BaseWrapper, BasePerAsset):
         def run_one(number: int, own: IntArray) -> FloatArray:
             kept = found[number]
             if kept["model"] is not None:
-                return run(adapt(kept["model"], wrapped=True), kept, parts[number], own)
+                return run(_adapt(kept), kept, parts[number], own)
             if not kept["failed"]:  # `fit` has warned of those
                 lacking.append(kept["asset"])
             return np.full((len(own), *row_shape), np.nan)
@@ -348,6 +371,17 @@ class PerAsset(BaseWrapper, BasePerAsset):
     def members(self) -> dict[Any, Any]:
         """Return the fitted models by asset, for `summary` and the like."""
         return self.estimators_
+
+
+def _adapt(kept: Fitted) -> Forecaster:
+    return adapt(kept["model"], wrapped=True, warm_ups=kept.get("warm_ups", ()))
+
+
+def _one_series(data: Dataset, rows: IntArray, X: Data) -> Dataset:
+    """Return one segment's training data, whose X has been cut out already."""
+    weight = None if data.weight is None else data.weight[rows]
+    roles = None if data.roles is None else data.roles[rows]
+    return replace(rows_of(X.index), X=X, y=data.y[rows], weight=weight, roles=roles)
 
 
 def _split(data: Dataset) -> list[Data]:

@@ -11,22 +11,24 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmidas._checks.timing import TimingWarning
 from skmidas._core.adapter import Forecaster, adapt, last_steps
-from skmidas._core.branch import ForeignBranch, complete_rows
-from skmidas._core.fitting import fit_regressor
+from skmidas._core.branch import ForeignBranch
+from skmidas._core.fitting import fit_regressor, with_features
 from skmidas._core.model import BaseModel, BasePerAsset, check_regressor, require, weight_argument
+from skmidas._core.purging import run_searches_here
 from skmidas._core.steps import BaseFeatureStep, find_parts
+from skmidas._core.usable_rows import record_warm_ups
 from skmidas._core.volatility_argument import check_volatility, find_measure, target_from_returns
 from skmidas._data.dataset import Dataset, as_passed
 from skmidas._data.features import each_series, is_lag_of, read_features
 from skmidas._data.frames import own_index
 from skmidas._data.history import store_columns
-from skmidas._data.reading import rows_of
 from skmidas._utils.defaults import InnerDefaultsMixin
 from skmidas._utils.findings import muted, user_call
 from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray
 from skmidas.compose._multi_day import MultiDayRegressor
 from skmidas.compose._powers import divide_columns, measure_powers
 from skmidas.compose._wrapper import BaseWrapper
+from skmidas.exceptions import ForecastWarning
 from skmidas.volatility import GarchMidasRegressor
 
 
@@ -120,22 +122,25 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
         sigma = self._sigma(data, rows)
         self.columns_ = measure_powers(data, sigma, measure)
 
-        inputs = replace(rows_of(data.index), X=self._inputs(data, rows, sigma))
+        inputs = with_features(data, self._inputs(data, rows, sigma))
         unit = self._unit(sigma)
         outcomes = self._forecast_target().outcomes(data, "rows") / unit
-        self.regressor_ = clone(self.regressor)
+        self.regressor_ = run_searches_here(clone(self.regressor))
         # Totals look forward by design, and the daily y has been checked.
         with muted(TimingWarning):
             fit_regressor(self.regressor_, inputs, outcomes, self.days_)
         self._store_levels(regressor := self._regressor())
 
-        self.in_fit_ = complete_rows(inputs.X) & ~np.isnan(outcomes)
+        usable = regressor.rows_in_fit(inputs)
+        self.warm_ups_ = record_warm_ups(data, usable)
+        self.in_fit_ = usable & ~np.isnan(outcomes)
         if isinstance(self.regressor_, BasePerAsset):
             self.in_fit_[self.in_fit_.copy()] = self.regressor_.in_fit_
         scaled = outcomes
         if self.target_ == "returns" or regressor.first.target.levels:
             # The regressor may be of any quantile, which the mean of y would not be.
-            scaled = regressor.run("filter", inputs).to_numpy()
+            with muted(ForecastWarning):
+                scaled = regressor.run("filter", inputs).to_numpy()
         self._set_level(data, (scaled.T * unit).T, self.in_fit_)
         self.scaled_level_ = scaled[self.in_fit_].mean(axis=0)
 
@@ -151,7 +156,9 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
             for features, rows in series:
                 y[rows] = target_from_returns(volatility, features, data.y[rows])
         try:
-            self.variance_ = MultiDayRegressor(volatility, self.days_).fit(data, y)
+            self.variance_ = MultiDayRegressor(volatility, self.days_)
+            # Validation rows are held out for the regressor alone.
+            self.variance_.fit(replace(data, roles=None), y, data.weight)
         except ValueError as error:
             # Its advice about y would change what the regressor forecasts too.
             error.args = (
@@ -164,11 +171,18 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
     def _regressor(self) -> Forecaster:
         """Return the fitted regressor as one step, even if it is a `PerAsset`."""
         levels = adapt(self.regressor_, wrapped=True).first.target.quantile
-        whole = ForeignBranch(self.regressor_, quantile=levels, skips_warm_up=True)
+        whole = ForeignBranch(
+            self.regressor_, quantile=levels, skips_warm_up=True, warm_ups=self.warm_ups_
+        )
         return Forecaster(self.regressor_, [whole])
 
     def _rows_in_fit(self, data: Dataset) -> BoolArray:
         return self.in_fit_
+
+    def _regressor_inputs(self, X: Data) -> pd.DataFrame:
+        data = self._read_data(X)
+        rows = np.arange(len(data))
+        return self._regressor().regressor_inputs(self._inputs(data, rows, self._sigma(data, rows)))
 
     def _check_models(self, volatility: BaseEstimator) -> None:
         regressor = self.regressor
@@ -210,8 +224,9 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
     def _inputs(self, data: Dataset, rows: IntArray, sigma: FloatArray) -> pd.DataFrame:
         values = divide_columns(data, sigma, rows, self.columns_)
         values[np.isnan(sigma)] = np.nan
-        return pd.DataFrame(
-            values, own_index(as_passed(data))[rows], getattr(self, "feature_names_in_", None)
+        index, columns = own_index(as_passed(data))[rows], list(data.columns)
+        return data.with_categorical(
+            pd.DataFrame(values, index, columns if data.named else None), rows
         )
 
     def has_method(self, method: str) -> bool:
@@ -229,9 +244,13 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
             raise ValueError("ScaledTargetRegressor keeps no training rows: pass X.")
         data = self._read_data(X)
         rows = np.arange(len(data))[slice(None) if rows is None else rows]
-        sigma = self._sigma(data, rows)
-        scaled = self._regressor().run("filter", self._inputs(data, rows, sigma))
-        result = scaled.mul(self._unit(sigma), axis=0)
+        given, wanted = rows, np.arange(len(rows))
+        if np.isnan(data.values[rows]).any():
+            # Only the rows before can tell a gap from the warm-up.
+            given, wanted = np.arange(len(data)), rows
+        sigma = self._sigma(data, given)
+        scaled = self._regressor().run("filter", self._inputs(data, given, sigma), wanted)
+        result = scaled.mul(self._unit(sigma[wanted]), axis=0)
         result.attrs["days"] = self.days_
         return result
 

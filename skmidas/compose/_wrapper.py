@@ -1,10 +1,11 @@
 """What the wrappers share: they forecast by way of the models that they hold."""
 
 from abc import abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, MetaEstimatorMixin
@@ -13,29 +14,31 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmidas._core.adapter import Forecaster, adapt_unfitted, last_steps
 from skmidas._core.model import BaseModel, argument_for
+from skmidas._core.routing import InnerRequestsMixin
 from skmidas._core.steps import asset_column
 from skmidas._core.target import Target
+from skmidas._core.usable_rows import WarmUp
 from skmidas._data.dataset import Dataset
 from skmidas._data.frames import to_pandas
-from skmidas._data.panel import PAUSE
+from skmidas._data.panel import PAUSE, continues
 from skmidas._data.reading import read_rows, rows_of
 from skmidas._data.scales import fewest_rows
 from skmidas._utils.findings import user_call
+from skmidas._utils.quantiles import weighted_quantile
 from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Levels
-from skmidas.exceptions import CapabilityError
 
 
 def name_output(model: BaseEstimator, signed: bool) -> str:
     """Say what a model forecasts. For another library's, only the sign of y tells."""
     for last in last_steps(model):
-        if isinstance(last, BaseWrapper):
+        if isinstance(last, BaseWrapper) and last.output_name != "interval":
             return name_output(last.estimator, signed)
         if isinstance(last, BaseModel):
             return last.output_name
     return "forecast" if signed else "variance"
 
 
-class BaseWrapper(MetaEstimatorMixin, BaseModel):
+class BaseWrapper(InnerRequestsMixin, MetaEstimatorMixin, BaseModel):
     """A last step around other models, which keep the training rows."""
 
     estimator: BaseEstimator
@@ -43,10 +46,11 @@ class BaseWrapper(MetaEstimatorMixin, BaseModel):
     target_: str  # "returns" if y is signed, and else "proxy"
     quantile_: Levels  # only around a model of a quantile
     level_: Any  # the forecast on warm-up rows; for a panel, a dict by asset and first day
+    warm_ups_: Sequence[WarmUp] = ()  # which format 2 does not store
 
     @property
     def output_name(self) -> str:
-        """What is forecast: "variance", "quantile" or, from a signed y, just "forecast"."""
+        """What is forecast: "variance", "quantile", "interval" or, from a signed y, "forecast"."""
         return vars(self).get("output_name_") or name_output(self.estimator, signed=False)
 
     @property
@@ -58,16 +62,13 @@ class BaseWrapper(MetaEstimatorMixin, BaseModel):
     def loss_name(self) -> str:
         """The loss by which `score` goes."""
         first = adapt_unfitted(self.estimator).first
-        return str(first.last.loss_name) if first.is_own else "QLIKE"
+        if first.is_own:
+            return str(first.last.loss_name)
+        return f"pinball loss at {first.target.levels}" if first.target.levels else "QLIKE"
 
     @abstractmethod
     def members(self) -> dict[Any, BaseEstimator]:
         """Return the fitted models inside by their labels, for `summary` and the like."""
-
-    def _fit_days(self, X: Data, y: Data, days: int, sample_weight: Data) -> Any:
-        if sample_weight is not None:
-            raise CapabilityError(f"{type(self).__name__} does not take sample_weight.")
-        return super()._fit_days(X, y, days, None)
 
     def _read_data(self, X: Data) -> Dataset:
         if issparse(X):
@@ -88,11 +89,25 @@ class BaseWrapper(MetaEstimatorMixin, BaseModel):
         self.output_name_ = name_output(model, signed)
 
     def _store_levels(self, model: Forecaster) -> None:
-        if (levels := model.first.target.quantile) is not None:
-            self.quantile_ = levels
+        """Note the quantiles that the fitted model forecasts, or its interval's coverage."""
+        target = model.first.target
+        if target.quantile is not None:
+            self.quantile_ = target.quantile
+        if target.kind == "interval":
+            self.coverage_, self.squares_ = target.coverage, target.squares
+
+    def _store_columns(self, X: Data) -> None:
+        """Describe the training columns as scikit-learn does."""
+        frame = to_pandas(X)
+        shape = np.shape(frame)
+        self.n_features_in_ = shape[1] if len(shape) == 2 else 1
+        if isinstance(frame, pd.DataFrame) and all(isinstance(name, str) for name in frame):
+            self.feature_names_in_ = np.array(frame.columns, dtype=object)
 
     def _forecast_target(self) -> Target:
         kind, levels = self.output_name_, vars(self).get("quantile_")
+        if "coverage_" in vars(self):
+            return Target(kind, self.days_, squares=self.squares_, coverage=self.coverage_)
         if kind == "forecast" and levels is not None:
             kind = "quantile"  # of another library
         return Target(kind, self.days_, levels, kind == "variance" and self.target_ == "returns")
@@ -127,26 +142,41 @@ class BaseWrapper(MetaEstimatorMixin, BaseModel):
         for (asset, start), level in self.level_.items():
             levels.setdefault(asset, []).append((start, level))
         for asset, rows in data.segments:
-            for start, level in levels.get(asset, ()):
-                # Warm-up rows follow the start of a training segment.
-                if abs(data.ordinals[rows[0]] - start) < PAUSE:
-                    forecasts[rows] = np.where(np.isnan(forecasts[rows]), level, forecasts[rows])
+            if np.isnan(own := forecasts[rows]).any():
+                first_day = self._first_training_day(asset, *data.ordinals[rows[[0, -1]]])
+                for start, level in levels.get(asset, ()):
+                    # Warm-up rows follow the start of a training segment.
+                    if abs(first_day - start) < PAUSE:
+                        forecasts[rows] = own = np.where(np.isnan(own), level, own)
         if (lacking := np.isnan(forecasts)).any():
             forecasts[lacking] = self._new_asset_levels(data, forecasts)[lacking]
         return forecasts
+
+    def _first_training_day(self, asset: Hashable, first: int, last: int) -> int:
+        """Return the day on which the series of some rows began, as far as that is known."""
+        for each in self.warm_ups_:
+            if each["asset"] == asset and continues(first, last, each["start"], each["last"]):
+                return each["start"]
+        return first
 
     def _new_asset_levels(self, data: Dataset, forecasts: FloatArray) -> FloatArray:
         """Return levels for the warm-up of assets that are new; NaN for those with no scale."""
         return forecasts
 
-    def _set_level(self, data: Dataset, values: FloatArray, usable: BoolArray) -> None:
-        """Keep the mean or the quantile of some training rows' values, for each series."""
+    def _set_level(
+        self, data: Dataset, values: FloatArray, usable: BoolArray, quantile: Levels | None = None
+    ) -> None:
+        """Keep the mean, or else some quantiles, of some training rows' values, for each series."""
 
         def level(rows: IntArray) -> Any:
-            own = values[rows[usable[rows]]]
-            if self.output_name == "quantile":
-                return np.quantile(own, self.quantile_)
-            return own.mean(axis=0) if own.ndim > 1 else float(own.mean())
+            rows = rows[usable[rows]]
+            own, weight = values[rows], None
+            if data.weight is not None and data.weight[rows].any():
+                weight = data.weight[rows]
+            if quantile is not None:
+                return weighted_quantile(own, quantile, weight)
+            mean = np.average(own, axis=0, weights=weight)
+            return mean if own.ndim > 1 else float(mean)
 
         if not data.is_panel:
             self.level_ = level(np.arange(len(data)))
@@ -166,7 +196,7 @@ class BaseWrapper(MetaEstimatorMixin, BaseModel):
     def score(self, X: Data, y: Data, sample_weight: ArrayLike | None = None) -> float:
         """Return minus the mean loss: QLIKE for a variance, the pinball loss for a quantile.
 
-        Around a model whose own score is R², it is that.
+        An interval has the interval score. If the wrapped model's own score is R², so is this.
 
         Parameters
         ----------
@@ -183,12 +213,12 @@ class BaseWrapper(MetaEstimatorMixin, BaseModel):
             Higher is better. Warm-up rows stay out, as do those whose total has not ended.
         """
         outcomes, forecasts = self.match_outcomes(X, y)
-        if (target := self._forecast_target()).kind == "forecast" and not self.loss_name.startswith(
-            "R²"
-        ):
+        target = self._forecast_target()
+        if target.kind == "forecast" and not self.loss_name.startswith("R²"):
             raise ValueError(
                 f"y has negative values, so {type(self).__name__} cannot tell what its regressor "
-                "forecasts. Pass scoring=, such as pinball_scorer(0.05) from skmidas.metrics."
+                "forecasts. Pass scoring=, such as pinball_scorer(0.05) or "
+                "make_forecast_scorer(mean_squared_error) from skmidas.metrics."
             )
         return target.score(outcomes, forecasts, sample_weight)
 
@@ -196,9 +226,3 @@ class BaseWrapper(MetaEstimatorMixin, BaseModel):
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = get_tags(self.estimator).target_tags.positive_only
         return tags
-
-
-def count_columns(X: Data) -> int:
-    """Return what scikit-learn calls the number of features."""
-    shape = np.shape(to_pandas(X))
-    return shape[1] if len(shape) == 2 else 1

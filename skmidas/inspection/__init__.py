@@ -3,6 +3,7 @@
 from skmidas.inspection._components import components
 from skmidas.inspection._diagnostics import diagnose
 from skmidas.inspection._forecast import expected_shortfall, forecast
+from skmidas.inspection._inputs import regressor_inputs
 from skmidas.inspection._residuals import residuals
 from skmidas.inspection._simulation import Simulation, simulate
 from skmidas.inspection._summary import summary
@@ -15,6 +16,7 @@ __all__ = [
     "diagnose",
     "expected_shortfall",
     "forecast",
+    "regressor_inputs",
     "residuals",
     "simulate",
     "summary",

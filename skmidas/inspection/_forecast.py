@@ -11,15 +11,18 @@ from sklearn.utils.validation import check_is_fitted
 from skmidas._core.adapter import adapt
 from skmidas._core.branch import Branch
 from skmidas._core.steps import BaseFeatureBuilder, feature_builders, find_parts
+from skmidas._core.usable_rows import warn_of_no_forecasts
+from skmidas._data.frames import to_pandas
 from skmidas._data.history import read_history
 from skmidas._data.known import later_values
-from skmidas._data.reading import read_rows
-from skmidas._utils.findings import user_call, warn
+from skmidas._data.reading import read_rows, rows_of
+from skmidas._utils.arrays import take_rows
+from skmidas._utils.findings import collected_findings, report, user_call, warn
 from skmidas._utils.typing import Data, Labelled
 from skmidas._utils.validation import check_horizon, check_option
 from skmidas.base import Features
-from skmidas.compose import MultiDayRegressor, PerAsset
-from skmidas.exceptions import CapabilityError, DataWarning
+from skmidas.compose import ForecastInterval, MultiDayRegressor, PerAsset
+from skmidas.exceptions import CapabilityError, DataWarning, ForecastWarning
 
 _NEEDS_TAIL = "The expected shortfall", "Use a Value-at-Risk model."
 
@@ -53,11 +56,12 @@ def forecast(
 
     Returns
     -------
-    Series, or DataFrame for a list of quantiles
+    Series, or DataFrame for a list of quantiles or an interval
         Each day's variance or quantile, on the sessions of ``MidasFeatures(calendar=...)`` or,
         without one, on the weekdays on which the data has rows. A total from
         `MultiDayRegressor` stands on its first day, with its length in ``attrs["days"]``.
-        Of a panel, each asset has the days after its own last row.
+        Of a panel, each asset has the days after its own last row. An interval has the columns
+        ``lower`` and ``upper``.
 
     Examples
     --------
@@ -94,9 +98,17 @@ def _forecast(branch: Branch, X: Data, horizon: int, known: Data, tail: bool) ->
     if horizon > 1:
         method, params = _method_ahead(branch, known, days)
         params["horizons"] = range(1, horizon + 1)
-    values = replace(branch, steps=()).run(method, features, rows, **params)
-    if branch.is_own and not tail and days.nlevels == 1 and values.isna().all(axis=None):
-        raise ValueError(Features.read(features).explain_no_rows())
+    with collected_findings() as findings:
+        values = replace(branch, steps=()).run(method, features, rows, **params)
+    for finding in findings:
+        report(finding)
+    is_explained = any(finding.category is ForecastWarning for finding in findings)
+    if values.isna().any(axis=None) and not is_explained:
+        if days.nlevels > 1:
+            tomorrow = take_rows(to_pandas(features), np.array(rows))
+            warn_of_no_forecasts(tomorrow, rows_of(days[::horizon]), values.to_numpy())
+        elif branch.is_own and not tail and values.isna().all(axis=None):
+            raise ValueError(Features.read(features).explain_no_rows())
     if horizon == 1 and values.ndim == 2:
         return values.set_axis(days)
     name = branch.last.output_name if branch.is_own else "forecast"
@@ -129,7 +141,9 @@ def build_tomorrow(
     if (position := branch.builder_position) is not None:
         days, rows = branch.steps[position].extend(branch.transform(X, position), horizon, known)
         features = replace(branch, steps=branch.steps[position:]).transform(rows)
-    elif isinstance(branch.last, MultiDayRegressor | PerAsset) and feature_builders(branch.last):
+    elif isinstance(
+        branch.last, ForecastInterval | MultiDayRegressor | PerAsset
+    ) and feature_builders(branch.last):
         days, rows = branch.last.next_rows(branch.transform(X), horizon, known)
         features = rows
     else:

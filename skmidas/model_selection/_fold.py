@@ -1,21 +1,31 @@
 """One fold of a walk forward: fitting any kind of model, and forecasting at a horizon."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn import get_config
 from sklearn.base import BaseEstimator, clone
+from sklearn.ensemble import VotingRegressor
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 
 from skmidas._checks.timing import TimingWarning
 from skmidas._core.adapter import Forecaster, adapt, adapt_unfitted, last_steps
 from skmidas._core.branch import Branch
+from skmidas._core.fitting import fit_average
 from skmidas._core.model import BaseModel
-from skmidas._core.steps import frozen_histories
+from skmidas._core.purging import run_searches_here
+from skmidas._core.routing import fit_weighted, weights_request
+from skmidas._core.searches import is_search
+from skmidas._core.steps import BaseFeatureStep, find_parts, frozen_histories
 from skmidas._data.dataset import Dataset
-from skmidas._data.frames import own_index, read_index
+from skmidas._data.frames import own_index, read_index, to_pandas
 from skmidas._utils.arrays import take_rows
-from skmidas._utils.findings import muted
+from skmidas._utils.findings import listing, muted
 from skmidas._utils.typing import Data, FloatArray, IntArray
 from skmidas.exceptions import CapabilityError, TargetMismatchError
 from skmidas.inspection import expected_shortfall
@@ -33,9 +43,11 @@ class FittedFold:
         train: IntArray,
         horizon: int,
         method: str,
+        params: Mapping[str, Any],
     ) -> None:
         self.X, self.rows, self.y, self.train = X, rows, y, train
         self.horizon, self.method = horizon, method
+        self.needs_history = _may_read_earlier_rows(model)
         possible = adapt_unfitted(model).branches
         # A frozen step goes on from its own training rows, and not from the fold's.
         self.seen_until = min([rows.ordinals.max(), *frozen_ends(model, X, rows)])
@@ -43,11 +55,11 @@ class FittedFold:
             for branch in possible:
                 _check_reaches(branch, horizon)
         iterated = horizon == 1 or any(branch.can("filter_ahead") for branch in possible)
-        self.model = self._fit(model, shift=0 if iterated else horizon - 1)
+        self.model = self._fit(model, 0 if iterated else horizon - 1, params)
         self.forecaster = adapt(self.model)
         self.target = self.forecaster.target
         if iterated and horizon > 1:
-            branches = [self._reach(branch) for branch in self.forecaster.branches]
+            branches = [self._reach(branch, params) for branch in self.forecaster.branches]
             self.forecaster = Forecaster(self.model, branches)
 
     def predict(self, X: Data) -> FloatArray:
@@ -62,7 +74,10 @@ class FittedFold:
 
     def rows_up_to(self, day: int) -> IntArray:
         """List the rows to pass: those kept out of the fit are known by now, and feed the lags."""
-        return np.flatnonzero((self.rows.ordinals > self.seen_until) & (self.rows.ordinals <= day))
+        ordinals, first = self.rows.ordinals, self.seen_until + 1
+        if self.needs_history:
+            first = min(first, ordinals[self.train].min())
+        return np.flatnonzero((ordinals >= first) & (ordinals <= day))
 
     def forecast(self, test: IntArray) -> FloatArray:
         """Forecast from each test row."""
@@ -81,14 +96,19 @@ class FittedFold:
             raise ValueError(f"{self.method} gave NaN or infinity.")
         return forecasts
 
-    def _reach(self, branch: Branch) -> Branch:
+    def _reach(self, branch: Branch, params: Mapping[str, Any]) -> Branch:
         """Train a branch with no horizon of its own on the later y."""
         if branch.can("filter_ahead"):
             return branch
-        refitted = self._fit(make_pipeline(*branch.steps, branch.last), self.horizon - 1)
+        if others := [name for name in params if name != "sample_weight"]:
+            raise CapabilityError(
+                f"For horizon={self.horizon}, the {branch.name} is fitted again by itself, "
+                f"so params cannot hold {listing(others)}. Only 'sample_weight' can be passed."
+            )
+        refitted = self._fit(make_pipeline(*branch.steps, branch.last), self.horizon - 1, params)
         return replace(adapt(refitted).first, weight=branch.weight)
 
-    def _fit(self, model: BaseEstimator, shift: int) -> BaseEstimator:
+    def _fit(self, model: BaseEstimator, shift: int, params: Mapping[str, Any]) -> BaseEstimator:
         """Fit a copy to y `shift` rows later."""
         rows, target = self.train, self.y[self.train]
         if shift:
@@ -107,12 +127,15 @@ class FittedFold:
             follows = np.isin(cut, self.rows.later_rows(1)[rows])
             self.seen_until = min([self.seen_until, *(self.rows.ordinals[cut[follows]] - 1)])
         self.seen_until = min(self.seen_until, self.rows.ordinals[rows].max())
+        model, expected = clone(model), []
+        if shift:
+            model, expected = run_searches_here(model), [TimingWarning]
         try:
-            with muted(*[TimingWarning] * bool(shift)):
+            with muted(*expected):
                 X = take_rows(self.X, rows)
                 # A step may strip X of its assets, which a model of totals must then notice.
                 y = pd.Series(target, self.rows.index[rows]) if self.rows.is_panel else target
-                return clone(model).fit(X, y)
+                return _fit_with_params(model, X, y, _cut_params(params, len(self.rows), rows))
         except TargetMismatchError as error:
             if not shift:
                 raise
@@ -121,6 +144,48 @@ class FittedFold:
                 "shifted y, which the skmidas estimator in it refuses. Walk that estimator "
                 "forward by itself, or in a Pipeline, a search or a VotingRegressor."
             ) from error
+
+
+def _cut_params(params: Mapping[str, Any], n_rows: int, rows: IntArray) -> dict[str, Any]:
+    """Select some rows of each argument that has a value for every row."""
+    cut = dict(params)
+    for name, value in params.items():
+        is_array = isinstance(value, list | tuple) or bool(getattr(value, "shape", ()))
+        if is_array and (value.shape[0] if hasattr(value, "shape") else len(value)) == n_rows:
+            cut[name] = take_rows(to_pandas(value), rows)
+    return cut
+
+
+def _fit_with_params(
+    model: BaseEstimator, X: Data, y: Data, params: dict[str, Any]
+) -> BaseEstimator:
+    """Fit a model. Unless metadata routing has been set up for it, weights find their own way."""
+    is_routed = get_config()["enable_metadata_routing"] and any(
+        weights_request(each) for each in find_parts(model, BaseEstimator)
+    )
+    if "sample_weight" not in params or is_routed:
+        model.fit(X, y, **params)
+    elif isinstance(model, VotingRegressor):
+        fit_average(model, X, y, partial(_fit_with_params, X=X, y=y, params=params))
+    else:
+        others = {name: value for name, value in params.items() if name != "sample_weight"}
+        fit_weighted(model, X, y, params["sample_weight"], **others)
+    return model
+
+
+def _may_read_earlier_rows(model: BaseEstimator) -> bool:
+    """Tell whether a model has a transformer written by the user, such as a moving average.
+
+    Our own steps store their training rows, and scikit-learn's treat each row by itself.
+    """
+    for part in find_parts(model, object):
+        if hasattr(type(part), "fit") and hasattr(type(part), "transform"):
+            is_known = type(part).__module__.startswith("sklearn.") or is_search(part)
+            if isinstance(part, FunctionTransformer) or not (
+                is_known or isinstance(part, BaseFeatureStep)
+            ):
+                return True
+    return False
 
 
 def frozen_ends(model: BaseEstimator, X: Data, rows: Dataset) -> list[int]:

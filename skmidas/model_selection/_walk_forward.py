@@ -13,7 +13,7 @@ from skmidas._core.steps import asset_column
 from skmidas._core.target import Target
 from skmidas._data.dataset import Dataset
 from skmidas._data.frames import own_index, to_pandas
-from skmidas._data.reading import read_rows, read_target
+from skmidas._data.reading import read_rows, read_target, read_weights
 from skmidas._data.table import Table
 from skmidas._scoring.table_days import TableDays
 from skmidas._utils.arrays import rising
@@ -56,6 +56,7 @@ class _Outcome:
     forecasts: FloatArray
     target: Target
     findings: list[Finding]  # to give in the caller's process, where the user sees them
+    model: BaseEstimator | None = None  # the fitted model, if the user has asked for it
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,8 @@ class _Entry:
     y: FloatArray
     title: str  # how a message opens
     method: str
+    params: dict[str, Any]
+    keeps_models: bool
     shared: SharedFeatures | None = None
 
 
@@ -80,7 +83,9 @@ def walk_forward_predict(
     on_error: str = "raise",
     n_jobs: int | None = None,
     progress: bool | str = "auto",
-) -> pd.Series | pd.DataFrame:
+    params: Mapping[str, Any] | None = None,
+    return_estimator: bool = False,
+) -> Any:
     """Refit on each fold's past, and collect the forecasts for its test rows.
 
     The first fold's model is probed as in `skmidas.testing.check_causal`, with a
@@ -112,14 +117,24 @@ def walk_forward_predict(
         The number of fits at a time, through joblib.
     progress : bool or "auto", default="auto"
         Whether to show a bar; "auto" does for long work on a terminal or in a notebook.
+    params : dict, optional
+        Arguments for the model's `fit`, as in ``cross_validate``. Those with a value for each
+        row are cut to each fold. The key ``"sample_weight"`` reaches the last step of any
+        Pipeline, and any `ForecastFeature` before it, even with metadata routing off.
+    return_estimator : bool, default=False
+        Whether to return the fitted models too.
 
     Returns
     -------
-    Series, or DataFrame for a dict of models
+    forecasts : Series, or DataFrame for a dict of models
         The forecasts, indexed by the day that each is for. Those past X's end are dropped. A
         total from `MultiDayRegressor` stands on its first day, with its length in
         ``attrs["days"]``. A list of quantiles gives a column for each, or, in a dict of models,
-        the columns (model, quantile). The horizon is in ``attrs["horizon"]``.
+        the columns (model, quantile). The horizon is in ``attrs["horizon"]``. An interval has
+        the columns ``lower`` and ``upper``.
+    fitted : dict
+        Only with `return_estimator`. It maps each fold's first test date to its fitted model.
+        For a dict of models, it holds such a dict for each.
 
     Examples
     --------
@@ -142,14 +157,15 @@ def walk_forward_predict(
     X, rows = rows.X, replace(rows, X=None)
     if not len(rows):
         raise ValueError("X has no rows: pass some data.")
-    entries = _read_entries(model, y, rows, method)
+    check_option("return_estimator", return_estimator, (True, False))
+    entries = _read_entries(model, y, rows, method, _read_params(params, rows), return_estimator)
     folds = _read_folds(cv, X, entries[0].y, rows, horizon)
 
     first_test = folds[0].test[rows.ordinals[folds[0].test].argmin()]
     for entry in entries:
         warn_of_known_future(entry.model, entry.title, X, entry.y, rows, first_test)
 
-    if len(folds) > 2:
+    if len(folds) > 2 and not params and not return_estimator:
         train, stop = folds[0].train, 1 + max(fold.test[-1] for fold in folds)
         entries = [
             replace(entry, shared=SharedFeatures.build(entry.model, X, rows, train, stop))
@@ -164,23 +180,53 @@ def walk_forward_predict(
         for fold in folds
     ]
     results = parallel_map(_attempt, tasks, n_jobs=n_jobs, progress=progress, label="Walk-forward")
-    columns = [
-        _join(entry, X, folds, horizon, results[i * len(folds) : (i + 1) * len(folds)])
+    by_model = [
+        _fill_in(entry, X, folds, horizon, results[i * len(folds) : (i + 1) * len(folds)])
         for i, entry in enumerate(entries)
     ]
     forecast_rows = rows.later_rows(horizon - 1)[np.concatenate([fold.test for fold in folds])]
     order = forecast_rows.argsort()
-    columns = [replace(each, forecasts=each.forecasts[order]) for each in columns]
+    columns = [
+        replace(own[0], forecasts=np.concatenate([each.forecasts for each in own])[order])
+        for own in by_model
+    ]
     index = (rows.index if rows.is_panel else own_index(X))[forecast_rows[order]]
     if isinstance(model, Mapping):
         result = _label(dict(zip(model, columns, strict=True)), index, None)
     else:
         result = _label({None: columns[0]}, index, "forecast" if method == "predict" else method)
     result.attrs["horizon"] = horizon
-    return result
+    if not return_estimator:
+        return result
+    dates = rows.dates if rows.dated else own_index(X)
+    starts = [dates[fold.test[rows.ordinals[fold.test].argmin()]] for fold in folds]
+    fitted = [dict(zip(starts, (each.model for each in own), strict=True)) for own in by_model]
+    return result, dict(zip(model, fitted, strict=True)) if isinstance(model, Mapping) else fitted[
+        0
+    ]
 
 
-def _read_entries(model: BaseEstimator, y: Data, rows: Dataset, method: str) -> list[_Entry]:
+def _read_params(params: Mapping[str, Any] | None, rows: Dataset) -> dict[str, Any]:
+    """Check the arguments for `fit`. Weights are checked now, while they have their dates."""
+    if params is not None and not isinstance(params, Mapping):
+        raise TypeError(
+            "params must be a dict of arguments for fit, such as {'sample_weight': weights}; got "
+            f"a {type(params).__name__}."
+        )
+    return {
+        name: read_weights(value, rows) if name.rpartition("__")[2] == "sample_weight" else value
+        for name, value in (params or {}).items()
+    }
+
+
+def _read_entries(
+    model: BaseEstimator,
+    y: Data,
+    rows: Dataset,
+    method: str,
+    params: dict[str, Any],
+    keeps_models: bool,
+) -> list[_Entry]:
     several = isinstance(model, Mapping)
     models = model if several else {None: model}
     if not models:
@@ -200,7 +246,7 @@ def _read_entries(model: BaseEstimator, y: Data, rows: Dataset, method: str) -> 
                 f"got {each!r}."
             )
         target = read_target(y[name] if isinstance(y, Mapping) else y, rows)
-        entries.append(_Entry(each, rows, target, title, method))
+        entries.append(_Entry(each, rows, target, title, method, params, keeps_models))
     return entries
 
 
@@ -248,14 +294,17 @@ def _attempt(
 ) -> _Outcome | str:
     """Return a fold's forecasts or, if its failure is to be passed over, the reason for it."""
     try:
-        # No row is skipped on the way to a fold, so a long gap there is a true closure.
-        with muted(GapWarning), collected_findings() as warned:
+        with collected_findings() as warned:
             # The probe must pass through the step that builds the features.
             model, shared = entry.model, entry.shared if probe_until is None else None
             if shared and shared.serve(model, X, entry.y, entry.rows, fold.train):
                 model, X = model[-1], shared.features
-            fitted = FittedFold(model, X, entry.rows, entry.y, fold.train, horizon, entry.method)
-            forecasts = fitted.forecast(fold.test)
+            fitted = FittedFold(
+                model, X, entry.rows, entry.y, fold.train, horizon, entry.method, entry.params
+            )
+            # No row is skipped on the way to a fold, so a long gap there is a true closure.
+            with muted(GapWarning):
+                forecasts = fitted.forecast(fold.test)
         leak = (
             None
             if probe_until is None
@@ -263,7 +312,9 @@ def _attempt(
         )
         if leak:
             warned.append(Finding(f"{entry.title} looks ahead: {leak}", LookAheadWarning))
-        return _Outcome(forecasts, fitted.target, warned)
+        return _Outcome(
+            forecasts, fitted.target, warned, fitted.model if entry.keeps_models else None
+        )
     except Exception as error:
         if on_error == "reuse":
             return f"{type(error).__name__}: {error}"
@@ -274,8 +325,10 @@ def _attempt(
         raise kind(f"{entry.title} failed on the fold {fold.span}. {error}") from error
 
 
-def _join(entry: _Entry, X: Data, folds: list[_Fold], horizon: int, results: list[Any]) -> _Outcome:
-    """Put one model's folds end to end, filling in those that failed."""
+def _fill_in(
+    entry: _Entry, X: Data, folds: list[_Fold], horizon: int, results: list[Any]
+) -> list[_Outcome]:
+    """Return the outcome of each of a model's folds, filling in those that failed."""
     pieces, notes, good = [], [], None
     for fold, result in zip(folds, results, strict=True):
         if not isinstance(result, str):
@@ -301,15 +354,13 @@ def _join(entry: _Entry, X: Data, folds: list[_Fold], horizon: int, results: lis
             f"{entry.title} forecasts other days or quantiles in some folds than in others. Take "
             "those arguments out of its search."
         )
-    return replace(first, forecasts=np.concatenate([each.forecasts for each in pieces]))
+    return pieces
 
 
 def _label(outcomes: dict[Any, _Outcome], index: pd.Index, name: str | None) -> Any:
     """Make the result; `name` is that of a lone model's Series, and None for a dict of models."""
     frames = {
-        model: pd.DataFrame(
-            each.forecasts, index, pd.Index(each.target.levels or [np.nan], name="quantile")
-        )
+        model: pd.DataFrame(each.forecasts, index, each.target.columns)
         for model, each in outcomes.items()
     }
     listed = any(each.forecasts.ndim == 2 for each in outcomes.values())
@@ -317,7 +368,8 @@ def _label(outcomes: dict[Any, _Outcome], index: pd.Index, name: str | None) -> 
         (frame,) = frames.values()
         result = frame if listed else frame.iloc[:, 0].rename(name)
     elif listed:
-        result = pd.concat(frames, axis=1, names=["model", "quantile"])
+        has_levels = any(each.target.levels for each in outcomes.values())
+        result = pd.concat(frames, axis=1, names=["model", "quantile" if has_levels else "bound"])
     else:
         result = pd.DataFrame({model: each.forecasts for model, each in outcomes.items()}, index)
     days = {model: each.target.days for model, each in outcomes.items()}

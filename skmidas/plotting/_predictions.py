@@ -23,9 +23,11 @@ def predict_rows(
     """Return y and the model's forecasts on X's dates, with a column for each of its quantiles."""
     rows = read_rows(X, asset_column(model))
     outcomes, values = read_target(y, rows), adapt(model).predict(X)
+    target = adapt(model).target
     if values.size == len(rows):
         forecasts = pd.Series(values.ravel(), rows.index)
     else:
-        forecasts = pd.DataFrame(values, rows.index, fitted_quantile(model))
-    forecasts.attrs["days"] = adapt(model).target.days
+        columns = target.columns if target.kind == "interval" else fitted_quantile(model)
+        forecasts = pd.DataFrame(values, rows.index, columns)
+    forecasts.attrs["days"] = target.days
     return pd.Series(outcomes, rows.index), forecasts

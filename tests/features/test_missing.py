@@ -8,8 +8,8 @@ from pandas.testing import assert_frame_equal
 from sklearn.pipeline import make_pipeline
 
 from skmidas import GarchMidasRegressor, HarRegressor, MidasFeatures, forecast
+from skmidas._core.usable_rows import past_warm_up
 from skmidas._data.features import read_features
-from skmidas._data.gaps import past_warm_up
 from skmidas.exceptions import DataWarning
 from tests.estimators import CASES, PLAIN, simulate
 from tests.features.test_long_tables import make_panel
@@ -116,7 +116,7 @@ def test_a_dataset_tells_warm_up_from_gaps():
         pd.MultiIndex.from_product([["a", "b"], days]),
     )
     data = read_features(X)
-    assert past_warm_up(data).tolist() == [0, 1, 1, 1, 0, 0, 1, 1]
+    assert past_warm_up(data.X).tolist() == [0, 1, 1, 1, 0, 0, 1, 1]
     assert_frame_equal(data.with_categorical(data.to_frame()), X, check_column_type=False)
 
 
