@@ -24,13 +24,11 @@ INNER_SPLITS = ((2003, 2007), (2005, 2012), (2007, 2012), (2009, 2012))
 
 
 class Task(NamedTuple):
-    """What is forecast, and the mean ratios of loss that were aimed at."""
+    """What is forecast: a variance or a quantile, and over how many days."""
 
     days: int
     quantile: float | None = None
     realized: str | None = "rv"
-    at_most: float = np.nan
-    goal: float = np.nan
 
     @property
     def target(self) -> str:
@@ -58,13 +56,13 @@ class Task(NamedTuple):
 
 
 TASKS = (
-    Task(1, at_most=0.875, goal=0.83),
-    Task(5, at_most=0.85, goal=0.80),
-    Task(22, at_most=0.95, goal=0.85),
-    Task(22, realized=None, at_most=0.975, goal=0.92),
-    Task(1, 0.01, at_most=0.90, goal=0.86),
-    Task(10, 0.01, at_most=0.905, goal=0.85),
-    Task(10, 0.025, at_most=0.955, goal=0.92),
+    Task(1),
+    Task(5),
+    Task(22),
+    Task(22, realized=None),
+    Task(1, 0.01),
+    Task(10, 0.01),
+    Task(10, 0.025),
     Task(1, 0.01, realized=None),
     Task(10, 0.01, realized=None),
 )
@@ -88,7 +86,7 @@ def rival(task: Task, X: pd.DataFrame, n_train: int) -> np.ndarray:
 
 
 def score(task: Task, panel: pd.DataFrame, last_year: int) -> pd.DataFrame:
-    """Fit to the end of a year, and give each index's loss ratio and hit rates after it."""
+    """Fit to the end of a year, and return each index's loss ratio and hit rates after it."""
     past = panel.index.get_level_values("date").year <= last_year
     train, test = panel[past], panel[~past]
     forecasts = pd.Series(task.model().fit(train, train[task.target]).predict(test), test.index)
@@ -104,18 +102,16 @@ def score(task: Task, panel: pd.DataFrame, last_year: int) -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def report(panel: pd.DataFrame, last_year: int, targets: bool) -> None:
+def report(panel: pd.DataFrame, last_year: int, by_index: bool) -> None:
     scores = {task.label: score(task, panel, last_year) for task in TASKS}
     ratios = pd.DataFrame({label: each["ratio"] for label, each in scores.items()}).T
     table = ratios.agg(["mean", "min", "max"], axis=1)
     table = table.join(pd.DataFrame([each.mean()[1:] for each in scores.values()], list(scores)))
-    if targets:
-        table["at most"], table["goal"] = np.transpose([(t.at_most, t.goal) for t in TASKS])
     formats = {name: ("{:.2%}" if "hits" in name else "{:.3f}").format for name in table}
     last = panel.index.get_level_values("date").max()
     print(f"Fitted to the end of {last_year}, scored to {last:%Y-%m-%d}")
     print(table.to_string(formatters=formats, na_rep=""), end="\n\n")
-    if targets:
+    if by_index:
         print(ratios.to_string(float_format="{:.3f}".format))
 
 
@@ -131,10 +127,10 @@ def main() -> None:
     tables = (pd.read_csv(arguments.folder / name, parse_dates=["date"]) for name in FILES)
     panel = pd.concat(tables).set_index(["index", "date"]).sort_index()
     if not arguments.inner:
-        report(panel, 2012, targets=True)
+        report(panel, 2012, by_index=True)
         return
     for last_year, end in INNER_SPLITS:
-        report(panel[panel.index.get_level_values("date").year <= end], last_year, targets=False)
+        report(panel[panel.index.get_level_values("date").year <= end], last_year, by_index=False)
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ def load_sp500() -> Bunch:
     Bunch
         ``daily`` has ``return`` (100 times the change in the log of the adjusted close) and
         ``range_var`` (Parkinson's variance, from the day's high and low). ``monthly`` has
-        ``spread`` (Moody's BAA less AAA yield), ``dspread`` (its change) and ``inflation``
+        ``spread`` (Moody's BAA minus AAA yield), ``dspread`` (its change) and ``inflation``
         (100 times the change in log core CPI, from 1957 to November 2018).
 
     Examples
@@ -43,7 +43,7 @@ def load_indices() -> Bunch:
     Returns
     -------
     Bunch
-        As from `load_sp500`, but ``daily`` is indexed by ``asset`` and ``date``.
+        The same fields as in `load_sp500`, but ``daily`` is indexed by ``asset`` and ``date``.
 
     Examples
     --------
@@ -102,16 +102,18 @@ def make_garch_midas(
     n_samples : int, default=1000
         The number of business days, from January 2000.
     n_assets : int, optional
-        Gives a panel of the assets 0, 1, ..., which share the parameters and the monthly
-        variable. Each one's returns are multiplied by its own scale, between 1/2 and 2.
+        Simulate a panel with this many assets, named 0, 1 and so on. They share the parameters
+        and the monthly variable. Each asset's returns are multiplied by its own scale, which lies
+        between 1/2 and 2.
     correlation : float, default=0.5
-        That of any two assets' innovations on one day, from 0 to below 1.
+        The correlation between any two assets' shocks on the same day. It must be at least 0 and
+        below 1.
     K : int, default=12
         The number of monthly lags.
     alpha, gamma, beta, m, theta, w2 : float
         The parameters, as in `GarchMidasRegressor`.
     nu : float or None, default=7
-        The degrees of freedom of the t innovations; None or infinity for normal ones.
+        The degrees of freedom of the t-distributed shocks. Pass None for normal shocks.
     ar : float, default=0.7
         The monthly variable is an AR(1) with this coefficient and standard normal shocks.
     random_state : int, Generator or RandomState, optional
@@ -122,7 +124,7 @@ def make_garch_midas(
     Bunch
         ``daily`` has ``return`` and the true ``variance``. ``monthly`` has ``macro``, from K
         months before the first day. With `n_assets`, ``daily`` is indexed by ``asset`` and
-        ``date``, and ``scales`` has each asset's.
+        ``date``, and ``scales`` has each asset's scale.
 
     Examples
     --------

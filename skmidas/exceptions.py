@@ -29,7 +29,7 @@ __all__ = [
 
 
 class SkmidasWarning(UserWarning):
-    """Base of this library's warnings; `ConvergenceWarning` alone is scikit-learn's.
+    """The base class of skmidas's warnings, except `ConvergenceWarning`, which is scikit-learn's.
 
     Examples
     --------
@@ -39,11 +39,11 @@ class SkmidasWarning(UserWarning):
 
 
 class LookAheadWarning(SkmidasWarning):
-    """A forecast may depend on what was not known before its day."""
+    """A forecast may use data that was not yet known when it was made."""
 
 
 class ExtrapolationWarning(SkmidasWarning):
-    """New rows are unlike the training rows: far outside their range, halted or stale."""
+    """New data is unlike the training data, for example far outside its range or unchanging."""
 
 
 class GapWarning(SkmidasWarning):
@@ -51,7 +51,7 @@ class GapWarning(SkmidasWarning):
 
 
 class DataWarning(SkmidasWarning):
-    """The data may not mean what they are taken for: other units, another column, a misread."""
+    """The data may be misinterpreted, for example because of its units or a wrong column."""
 
 
 class SmallSampleWarning(SkmidasWarning):
@@ -59,19 +59,19 @@ class SmallSampleWarning(SkmidasWarning):
 
 
 class IdentificationWarning(SkmidasWarning):
-    """The data cannot tell a parameter, as with a constant variable or two identical ones."""
+    """A parameter cannot be estimated, for example because a variable is constant."""
 
 
 class ForecastWarning(SkmidasWarning):
-    """A result is not what was asked for: floored, missing, or from a fit that stood in."""
+    """A result is missing, was raised to a minimum, or comes from a substitute fit."""
 
 
 class CapabilityError(ValueError, TypeError):
-    """A model lacks the method that a service needs; the message names it."""
+    """A model cannot do what was asked. The message names the method that it lacks."""
 
 
 class TargetMismatchError(ValueError):
-    """`y` is not each day's own value of the series whose lags are in X."""
+    """`y` does not match the series in X, for example because it was shifted."""
 
 
 class ContractError(ValueError, AssertionError):
@@ -79,4 +79,4 @@ class ContractError(ValueError, AssertionError):
 
 
 class LookAheadError(ContractError):
-    """A model's forecast moved when its own day, or a later one, was changed."""
+    """A forecast changed when the data for its own day, or for a later day, was changed."""

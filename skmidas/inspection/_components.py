@@ -17,12 +17,13 @@ def components(model: BaseEstimator, X: Data = None) -> pd.DataFrame:
     model : fitted estimator, Pipeline or search
         It must have a long-run component, as the GARCH models and the MEMs do.
     X : DataFrame, optional
-        What the model's `predict` takes; by default the training rows.
+        The data to forecast, as for the model's `predict`. The default is the training data.
 
     Returns
     -------
     DataFrame
-        ``variance``, which is ``long_run`` times ``short_run``; NaN on warm-up rows.
+        The columns are ``variance``, ``long_run`` and ``short_run``. The first is the product of
+        the other two. Warm-up rows are NaN.
 
     Examples
     --------

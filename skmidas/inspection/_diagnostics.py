@@ -14,22 +14,25 @@ from skmidas.inspection._residuals import standardise
 
 @user_call()
 def diagnose(model: BaseEstimator, *, lags: int = 10) -> pd.DataFrame:
-    """Test whether the standardised residuals hold a pattern that the model has missed.
+    """Test whether the standardised residuals contain a pattern that the model has missed.
 
     Parameters
     ----------
     model : fitted estimator, Pipeline or search
-        As in `residuals`.
+        A model of the variance, or any other model that `residuals` accepts.
     lags : int, default=10
         The number of lags in the first three tests.
 
     Returns
     -------
     DataFrame
-        The chi-squared ``statistic`` and the ``pvalue`` of ``ljung_box`` (the residuals are
-        correlated), ``ljung_box_squares`` and ``arch_lm`` (their squares are), and ``sign_bias``
-        (Engle and Ng's joint test: yesterday's sign and size predict today's square), which is NaN
-        if the residuals have no sign. Of a panel, each asset has these rows.
+        The chi-squared ``statistic`` and the ``pvalue`` of four tests. A small p-value means that
+        the pattern is present. For a panel, each asset has its own four rows.
+
+        - ``ljung_box``: the residuals are autocorrelated.
+        - ``ljung_box_squares`` and ``arch_lm``: their squares are autocorrelated.
+        - ``sign_bias``: yesterday's sign and size predict today's square. This is Engle and Ng's
+          joint test. It is NaN if no residual is negative.
 
     References
     ----------

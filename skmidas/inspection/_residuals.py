@@ -24,7 +24,7 @@ from skmidas.exceptions import CapabilityError
 
 @user_call()
 def residuals(model: BaseEstimator) -> pd.Series:
-    """Return the training rows' returns, less their mean and over their volatility.
+    """Return the standardised residuals of the training data, ``(return - mean) / volatility``.
 
     Parameters
     ----------
@@ -34,13 +34,13 @@ def residuals(model: BaseEstimator) -> pd.Series:
     Returns
     -------
     Series
-        One value for each row in the fit, so without the warm-up.
+        One value for each training row, except the warm-up rows.
 
     Notes
     -----
-    A model fitted to a variance proxy takes the returns from X, which lacks the last day's. Their
-    variance is then one only if the proxy covers the whole day. If X has no returns, the
-    residuals have a size but no sign: they are ``sqrt(proxy / variance)``.
+    If the model was fitted to a realized measure, the returns come from the lags in X, so the last
+    day has no residual. The residuals then have a variance of one only if the measure covers the
+    whole day. If X has no returns, the residuals are ``sqrt(measure / variance)``, with no sign.
 
     Examples
     --------
@@ -115,7 +115,7 @@ def _daily_branches(model: BaseEstimator) -> list[Branch]:
         elif days > 1:
             raise CapabilityError(
                 f"This {branch.name} was fitted to totals of {days} days, which overlap, so it has "
-                'no daily residuals. Fit it alone, or with strategy="iterated".'
+                'no daily residuals. Fit it without MultiDayRegressor, or with strategy="iterated".'
             )
         else:
             found.append(branch)
@@ -130,10 +130,10 @@ def _check_has_residuals(branches: list[Branch]) -> None:
             raise missing_method(branch.last, "training_samples", "A residual", advice)
     if others and read_history(first.last).is_panel:
         raise CapabilityError(
-            "On a panel, residuals need one model, not an average: pass one member."
+            "On a panel, residuals need one model, not an average. Pass one of its members."
         )
     if first.target.kind != "variance" and (others or first.volatility is None):
         raise CapabilityError(
-            f"Residuals need one model of the variance, and this {first.name} has none, or is "
-            "part of an average. Test a Value-at-Risk with backtest_var."
+            f"Residuals need one model of the variance. This {first.name} has none, or is part "
+            "of an average. To test a Value-at-Risk, use backtest_var."
         )

@@ -18,14 +18,14 @@ from skmidas.inspection._forecast import build_tomorrow
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation:
-    """What `simulate` returns.
+    """The result of `simulate`.
 
     Attributes
     ----------
     returns, variance : ndarray of shape (n_paths, horizon)
         Each path's daily returns, and the conditional variance that each was drawn with.
     dates : Index
-        The days.
+        The date of each simulated day.
     """
 
     returns: FloatArray
@@ -50,35 +50,35 @@ def simulate(
     random_state: RandomState = None,
     known: Any = None,
 ) -> Simulation:
-    """Simulate the returns of the days after the last row, through the model's own recursion.
+    """Simulate future paths of the returns, starting on the day after the last row.
 
-    A long-run component that outside variables move is held at tomorrow's value.
+    If the long-run component depends on external variables, it stays at tomorrow's value.
 
     Parameters
     ----------
     model : fitted Pipeline or search
-        It must have a `MidasFeatures` step, and end in a model that defines the future of the
-        returns, such as `GarchMidasRegressor`, or in a wrapper around one.
+        It must have a `MidasFeatures` step. Its last step must be able to simulate returns, as
+        `GarchMidasRegressor` can, or be a wrapper around such a model.
     X : DataFrame, optional
-        Each day's own values up to today, as in `forecast`; by default the training rows. Of a
-        panel, pass one asset's rows.
+        The data up to today, not shifted, as in `forecast`. The default is the training data. For
+        a panel, pass one asset's rows.
     horizon : int, default=10
-        The number of days.
+        The number of days to simulate.
     n_paths : int, default=10_000
         The number of paths.
     method : {"auto", "parametric", "empirical"}, default="auto"
         Where the shocks come from: the fitted distribution, or the training residuals (filtered
-        historical simulation). ``"auto"`` is as in `VolatilityQuantile`.
+        historical simulation). ``"auto"`` uses the fitted distribution if the model has one.
     random_state : int, Generator or RandomState, optional
         The seed.
     known : DataFrame, Series or dict, optional
-        As in `forecast`. The paths see the first day's values, and take the later days for
-        typical ones.
+        Future values of the columns that are known in advance, as in `forecast`. Only the first
+        day's values are used. The later days are simulated as typical days.
 
     Returns
     -------
     Simulation
-        With ``returns`` and ``variance``, of shape (n_paths, horizon), and ``dates``.
+        Its ``returns`` and ``variance`` have shape (n_paths, horizon). ``dates`` has the days.
 
     References
     ----------
@@ -101,7 +101,7 @@ def simulate(
         raise TypeError(f"X must be the rows up to today. For days ahead, pass horizon={X!r}.")
     check_option("method", method, ("auto", "parametric", "empirical"))
     branch = adapt(model).only("simulate")
-    advice = "Use a model that defines the future of the returns, such as GarchMidasRegressor."
+    advice = "Use a model that can simulate returns, such as GarchMidasRegressor."
     branch.require("simulate_paths", "simulate", advice)
     dates, features, _ = build_tomorrow(branch, X, horizon, known)
     rng = np.random.default_rng(draw_seed(random_state))

@@ -21,7 +21,7 @@ _COLOURS = BLUE, ORANGE, "#3a923a", RED, "#8a5fb5", "#17a8b8", "#8c564b", "#d662
 
 
 class Display(ABC):
-    """Data that can draw itself, and then holds its ``ax_`` and ``figure_``.
+    """The base class of the plots. After `plot`, it has ``ax_`` and ``figure_``.
 
     A panel gets a row of Axes for each asset, in ``axes_``.
     """
@@ -32,7 +32,7 @@ class Display(ABC):
         Parameters
         ----------
         ax : matplotlib Axes, optional
-            Where to draw; by default in a new figure.
+            The Axes to draw on. By default a new figure is created.
 
         Returns
         -------
@@ -64,8 +64,8 @@ class Display(ABC):
         """Draw each asset on a row of `each` Axes."""
         if ax is None and len(parts) > _MOST_ASSETS:
             raise ValueError(
-                f"{len(parts)} assets are too many for one figure, which takes {_MOST_ASSETS}. "
-                "Pass some assets' rows, as X.loc[assets] gives them, or your own Axes as ax."
+                f"{len(parts)} assets are too many for one figure, which fits {_MOST_ASSETS}. "
+                "Pass the rows of fewer assets, or pass your own Axes as ax."
             )
         axes = _new_axes(len(parts), each) if ax is None else np.ravel(ax).tolist()
         if len(axes) != each * len(parts):
@@ -95,7 +95,7 @@ class GridDisplay(Display):
         Parameters
         ----------
         ax : sequence of matplotlib Axes, optional
-            Where to draw each panel; by default in a new figure.
+            The Axes to draw on, one for each plot. By default a new figure is created.
 
         Returns
         -------
@@ -116,7 +116,7 @@ class GridDisplay(Display):
 
     def _check_axes(self, n_axes: int) -> None:
         if n_axes != (due := math.prod(self._grid())):
-            raise ValueError(f"ax must hold {due} Axes, one for each panel; got {n_axes}.")
+            raise ValueError(f"ax must hold {due} Axes, one for each plot; got {n_axes}.")
 
 
 def _new_axes(rows: int, columns: int) -> list[Any]:
@@ -139,7 +139,7 @@ def colour(number: int) -> str:
 
 
 def time_axis(ax: Any, index: pd.Index, max_ticks: int = 11) -> Any:
-    """Set up the x axis for these rows, and give their places on it."""
+    """Set up the x axis for these rows, and return their positions on it."""
     from matplotlib import dates
 
     ax.margins(x=0.005)

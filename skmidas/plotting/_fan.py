@@ -13,20 +13,22 @@ _BANDS = {0.98: 0.15, 0.9: 0.3, 0.5: 0.5}
 
 
 class SimulationDisplay(Display):
-    """The bands that hold 50%, 90% and 98% of simulated paths on each day, and a few of the paths.
+    """A fan chart of simulated paths.
+
+    The bands contain 50%, 90% and 98% of the paths on each day. A few single paths are drawn too.
 
     Parameters
     ----------
     result : result of `simulate`
     kind : {"return", "volatility"}, default="return"
-        The return summed from the first day on, or each day's volatility.
+        Whether to draw the cumulative return or each day's volatility.
     n_paths : int, default=10
         How many single paths to draw.
 
     Attributes
     ----------
     quantiles : DataFrame
-        The median and the edges of the bands: a row for each day, a column for each quantile.
+        The median and the edges of the bands, with a row for each day and a column for each level.
     ax_, figure_ : matplotlib Axes and Figure
 
     Examples
@@ -60,11 +62,11 @@ class SimulationDisplay(Display):
         ----------
         result : result of `simulate`
         kind : {"return", "volatility"}, default="return"
-            The return summed from the first day on, or each day's volatility.
+            Whether to draw the cumulative return or each day's volatility.
         n_paths : int, default=10
             How many single paths to draw.
         ax : matplotlib Axes, optional
-            Where to draw; by default in a new figure.
+            The Axes to draw on. By default a new figure is created.
 
         Returns
         -------

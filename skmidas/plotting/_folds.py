@@ -36,16 +36,16 @@ class SplitDisplay(Display):
 
     @classmethod
     def from_splitter(cls, cv: Any, X: Any, *, ax: Any = None) -> "SplitDisplay":
-        """Draw how a splitter cuts X.
+        """Draw the folds into which a splitter divides X.
 
         Parameters
         ----------
         cv : splitter
-            One of skmidas's or scikit-learn's.
+            A splitter from skmidas or scikit-learn.
         X : DataFrame, Series or array
             The rows, oldest first.
         ax : matplotlib Axes, optional
-            Where to draw; by default in a new figure.
+            The Axes to draw on. By default a new figure is created.
 
         Returns
         -------

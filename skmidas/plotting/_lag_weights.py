@@ -13,23 +13,24 @@ from skmidas.plotting._display import GridDisplay, legend
 
 
 class LagWeightsDisplay(GridDisplay):
-    """How much each past period of each MIDAS variable counts.
+    """A plot of the weight that each lag of each MIDAS variable gets.
 
     Each variable has an Axes of its own. A line whose theta is negative is dashed.
 
     Parameters
     ----------
     weights : dict of str to array-like
-        The weights of lags 1 to K, by the label of their line.
+        For each line's label, the weights of lags 1 to K.
     variables : dict of str to str, optional
-        Each line's variable; by default all lines share one Axes.
+        For each line's label, the name of its variable. By default all lines share one Axes.
     thetas : dict of str to float, optional
         Each line's theta.
 
     Attributes
     ----------
     axes_ : list of matplotlib Axes
-    ax_, figure_ : the first of them, and the Figure
+    ax_, figure_ : matplotlib Axes and Figure
+        The first of the Axes, and the Figure.
 
     Examples
     --------
@@ -52,7 +53,9 @@ class LagWeightsDisplay(GridDisplay):
 
     @classmethod
     def from_estimator(cls, model: Any, *, ax: Any = None) -> "LagWeightsDisplay":
-        """Draw a fitted model's lag weights; a double-asymmetric one has two lines a variable.
+        """Draw a fitted model's lag weights.
+
+        A double asymmetric model has two lines for each variable.
 
         Parameters
         ----------
@@ -60,7 +63,8 @@ class LagWeightsDisplay(GridDisplay):
             A fitted model that estimates lag weights, such as GARCH-MIDAS or `MidasRegressor`, or
             a VaR model built on one.
         ax : matplotlib Axes, or one for each variable, optional
-            Where to draw; by default in a new figure. A single Axes takes all the variables.
+            The Axes to draw on. By default a new figure is created. If you pass a single Axes, all
+            the variables are drawn on it.
 
         Returns
         -------
@@ -125,7 +129,7 @@ def _lines(estimator: Any) -> Iterator[tuple[str, str, float, Any]]:
             "MEM-MIDAS or Q-LARCH-MIDAS model that was fitted with K of 1 or more."
         )
     if hasattr(estimator, "lag_coefficients_") and estimator.weights == "unrestricted":
-        raise ValueError("Unrestricted lags have no weights: plot the model's lag_coefficients_.")
+        raise ValueError("Unrestricted lags have no weights. Plot lag_coefficients_ instead.")
     params, scheme = estimator.params_, getattr(estimator, "weights_", estimator.weights)
     for variable, K in estimator.K_.items():
         for side, words in {"": "", "_pos": ", positive", "_neg": ", negative"}.items():

@@ -6,8 +6,9 @@ from skmidas.plotting._display import Display, legend, time_axis
 
 
 class CumulativeLossDisplay(Display):
-    """Each model's running total of loss, less the benchmark's: a falling line is winning.
+    """A plot of each model's cumulative loss minus the benchmark's.
 
+    Where a line falls, that model is beating the benchmark.
     Models in the Model Confidence Set have solid lines, and the others dashed ones.
 
     Parameters
@@ -40,14 +41,14 @@ class CumulativeLossDisplay(Display):
 
     @classmethod
     def from_comparison(cls, comparison: Any, *, ax: Any = None) -> "CumulativeLossDisplay":
-        """Draw a comparison, as its own ``plot()`` does.
+        """Draw a comparison. This is the same as calling its ``plot()`` method.
 
         Parameters
         ----------
         comparison : Comparison
             The result of `compare`.
         ax : matplotlib Axes, optional
-            Where to draw; by default in a new figure.
+            The Axes to draw on. By default a new figure is created.
 
         Returns
         -------
@@ -69,6 +70,6 @@ class CumulativeLossDisplay(Display):
                 name, style = f"{name} (benchmark)", style | {"color": "black"}
             (line,) = ax.plot(days, path.to_numpy(), **style)
             entries.append((line, str(name)))
-        ax.set_ylabel(f"Cumulative {result.loss}\nless the benchmark's (lower is better)")
+        ax.set_ylabel(f"Cumulative {result.loss}\nminus the benchmark's (lower is better)")
         title = f"Solid: in the {100 * (1 - result.size):g}%\nModel Confidence Set"
         legend(ax, entries, title, side=True)

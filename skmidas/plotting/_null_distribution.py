@@ -8,7 +8,7 @@ from skmidas.plotting._display import BLUE, GREY, RED, Display, legend
 
 
 class BootstrapDisplay(Display):
-    """The bootstrap distribution of the likelihood ratio under the null, and the data's own.
+    """A histogram of the likelihood ratio under the null, with the observed value marked.
 
     Parameters
     ----------
@@ -44,7 +44,7 @@ class BootstrapDisplay(Display):
         ----------
         result : result of `bootstrap_lr_test`
         ax : matplotlib Axes, optional
-            Where to draw; by default in a new figure.
+            The Axes to draw on. By default a new figure is created.
 
         Returns
         -------

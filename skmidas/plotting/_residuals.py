@@ -14,10 +14,10 @@ from skmidas.plotting._display import BLUE, GREY, RED, GridDisplay, time_axis
 
 
 class ResidualsDisplay(GridDisplay):
-    """Four views of standardised residuals: over time, against the normal, and two correlograms.
+    """Four plots of a model's standardised residuals.
 
-    The correlograms are of the residuals and of their squares. Of independent residuals, 95% of
-    the bars would end in the grey band.
+    They show the residuals over time, a normal Q-Q plot, and the autocorrelations of the residuals
+    and of their squares. If the residuals are independent, 95% of the bars end in the grey band.
 
     Parameters
     ----------
@@ -29,7 +29,8 @@ class ResidualsDisplay(GridDisplay):
     Attributes
     ----------
     axes_ : list of four matplotlib Axes
-    ax_, figure_ : the first of them, and the Figure
+    ax_, figure_ : matplotlib Axes and Figure
+        The first of the Axes, and the Figure.
 
     Examples
     --------
@@ -56,11 +57,11 @@ class ResidualsDisplay(GridDisplay):
         Parameters
         ----------
         model : estimator, Pipeline or search
-            As in `residuals`.
+            A model of the variance, or any other model that `residuals` accepts.
         lags : int, default=20
             The number of autocorrelations.
         ax : four matplotlib Axes, optional
-            Where to draw; by default in a new figure.
+            The Axes to draw on. By default a new figure is created.
 
         Returns
         -------

@@ -28,9 +28,10 @@ _LINE, _HITS = "value-at-risk-", "hits-"
 
 
 class VarDisplay(Display):
-    """Returns, their Value-at-Risk, and the days that went beyond it.
+    """A plot of the returns and their Value-at-Risk, with the hits marked.
 
-    Several VaRs, drawn at once or by repeated calls on one Axes, each get a name and a colour.
+    To compare several VaRs, pass them together or draw them on the same Axes. Each gets a name
+    and a colour.
 
     Parameters
     ----------
@@ -41,7 +42,7 @@ class VarDisplay(Display):
     quantile : float or list of float
         The quantile that was forecast, or that of each column.
     names : list of str, optional
-        Each VaR's name in the legend; by default a DataFrame's columns.
+        Each VaR's name in the legend. The default is the column names of `var`.
     days : int, default=1
         The days in each total.
 
@@ -90,17 +91,20 @@ class VarDisplay(Display):
         Parameters
         ----------
         y : Series or array-like
-            Each day's own return.
+            The daily returns, not shifted.
         var : Series, array-like, DataFrame or dict
-            The forecasts of a quantile; or several, by model, by quantile or by (model, quantile).
+            The VaR forecasts. Several can be labelled by model, by quantile or by
+            (model, quantile).
         quantile : float or list of float
-            The quantile that `var` forecasts; of columns labelled by quantile, those to draw.
+            The quantile that `var` forecasts. If its columns are labelled by quantile, this
+            selects the ones to draw.
         days : int, optional
-            The days in each forecast's total; by default ``var.attrs["days"]``, or 1.
+            The number of days that each forecast covers. The default is ``var.attrs["days"]``,
+            or 1.
         name : str, optional
             The name of a single model in the legend.
         ax : matplotlib Axes, optional
-            Where to draw; by default in a new figure.
+            The Axes to draw on. By default a new figure is created.
 
         Returns
         -------
@@ -132,11 +136,11 @@ class VarDisplay(Display):
         X : DataFrame
             The rows to forecast.
         y : array-like of shape (n_days,)
-            Their returns.
+            The returns on those rows.
         name : str, optional
             The model's name in the legend.
         ax : matplotlib Axes, optional
-            Where to draw; by default in a new figure.
+            The Axes to draw on. By default a new figure is created.
 
         Returns
         -------

@@ -11,14 +11,14 @@ from skmidas.plotting._display import BLUE, RED, Display, legend, time_axis
 
 
 class VolatilityDisplay(Display):
-    """The conditional volatility, with its long-run component.
+    """A plot of the conditional volatility and its long-run component.
 
     Parameters
     ----------
     components : DataFrame
-        The columns ``variance`` and ``long_run``, as `components` gives them.
+        The columns ``variance`` and ``long_run``, as `components` returns them.
     annualize : float, optional
-        The trading days in a year, such as 252. By default the volatility is daily.
+        The number of trading days in a year, such as 252. By default the volatility is daily.
 
     Attributes
     ----------
@@ -50,11 +50,11 @@ class VolatilityDisplay(Display):
         model : estimator, Pipeline or search
             A fitted model with a long-run component, as in `components`.
         X : DataFrame, optional
-            The rows to draw; by default the training rows.
+            The rows to draw. The default is the training data.
         annualize : float, optional
-            The trading days in a year, such as 252.
+            The number of trading days in a year, such as 252.
         ax : matplotlib Axes, optional
-            Where to draw; by default in a new figure.
+            The Axes to draw on. By default a new figure is created.
 
         Returns
         -------

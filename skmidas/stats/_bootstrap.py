@@ -25,7 +25,7 @@ _LEVELS = (0.10, 0.05, 0.01)
 
 @dataclass(frozen=True, repr=False, eq=False)
 class BootstrapResult:
-    """What `bootstrap_lr_test` returns."""
+    """The result of `bootstrap_lr_test`, whose page describes the attributes."""
 
     statistic: float
     pvalue: float
@@ -62,39 +62,47 @@ def bootstrap_lr_test(
 ) -> BootstrapResult:
     """Test whether MIDAS variables matter, by Candila and Petrella's bootstrap.
 
-    Where theta is 0 the lag weights are not identified, so the t and chi-squared tests find
-    effects that are not there. This test simulates returns from the model without the
-    variables, and gives each replicate the same global search as the data.
-
-    A variable that `MidasFeatures` builds from the returns is rebuilt in each replicate, where it
-    may move the long run to at most a factor of two beyond its range in the data. Series
-    that you pass, and ``exog``, stay fixed: so do not pass your own realized variance.
+    When theta is 0, the lag weights are not identified, so the usual t and chi-squared tests find
+    effects that do not exist. This test instead simulates returns from the model without the
+    variables. It fits each simulated sample in the same way as the real data.
 
     Parameters
     ----------
     model : estimator, or a Pipeline or fitted search that ends in one
-        It needs the method ``null_model``, which `GarchMidasRegressor` has.
-        A copy is fitted; of a search, its best model.
+        A model with the method ``null_model``, such as `GarchMidasRegressor`. A copy of it is
+        fitted. For a search, the best model is used.
     X, y : array-like
-        What the model's `fit` takes, for one series; ``y`` is the returns.
+        The data for the model's `fit`. It must be a single series, and ``y`` must be the returns.
     variables : str or list of str, optional
-        The MIDAS variables to test; by default all.
+        The MIDAS variables to test. By default all are tested.
     n_bootstrap : int, default=999
-        The number of replicates.
+        The number of simulated samples, or replicates.
     n_jobs : int, optional
-        The number of cores. It does not change the result.
+        The number of cores to use. It does not change the result.
     random_state : int, Generator or RandomState, optional
         The seed.
     progress : bool or "auto", default="auto"
-        Whether to show a bar; by default, for long work on a terminal or in a notebook.
+        Whether to show a progress bar. By default, long jobs show one in a terminal or a notebook.
 
     Returns
     -------
     result
-        ``statistic``; the bootstrap ``pvalue``; ``pvalue_chi2``, its naive rival with ``df``
-        degrees of freedom, one for each theta; ``critical_values`` at 0.1, 0.05 and 0.01;
-        ``null_distribution``, the replicates' statistics; and ``n_failed``. A failed
-        replicate gives a warning and counts against rejection.
+        It prints as a table, and has these attributes:
+
+        - ``statistic``, the likelihood ratio, and its bootstrap ``pvalue``.
+        - ``pvalue_chi2``, the usual chi-squared p-value, for comparison. It has ``df`` degrees of
+          freedom, one for each theta.
+        - ``critical_values``, at the levels 0.1, 0.05 and 0.01.
+        - ``null_distribution``, the statistics of the replicates.
+        - ``n_failed``, the number of replicates that failed. They cause a warning, and count as
+          exceeding the statistic.
+
+    Notes
+    -----
+    If `MidasFeatures` builds a variable from the returns, it is rebuilt in each replicate. There it
+    may move the long-run component by at most a factor of two beyond its range in the real data.
+    Variables that you pass yourself stay fixed, and so does ``exog``. Do not test a realized
+    variance that you computed from the same returns.
 
     References
     ----------
@@ -152,13 +160,13 @@ def _fit_null(model: BaseEstimator, X: Data, y: Data, variables: Any) -> Any:
     """Fit a copy of the model, and ask it for its null model."""
     service = "bootstrap_lr_test"
     advice = (
-        "Use a model such as GarchMidasRegressor, with no MultiDayRegressor around it, and with "
-        "the returns as y, not a variance proxy."
+        "Use a model such as GarchMidasRegressor, without MultiDayRegressor. Pass the returns as "
+        "y, not a realized measure."
     )
     if read_panel(getattr(index_by_asset(X, asset_column(model)), "index", None)):
         raise ValueError(
             f"{service} resamples one series, and X is a panel. Pass one asset's rows, indexed by "
-            "date alone, as X.loc[asset] gives them."
+            "date alone, such as X.loc[asset]."
         )
     adapt_unfitted(model).first.require("null_model", service, advice)
     fitted = adapt(clone(model).fit(X, y)).only(service)

@@ -17,7 +17,7 @@ from skmidas.volatility import GarchMidasRegressor
 
 @dataclass(frozen=True)
 class PredictiveRegressionResult:
-    """What `predictive_regression` returns."""
+    """The result of `predictive_regression`, whose page describes the attributes."""
 
     coefficient: float
     statistic: float
@@ -28,27 +28,27 @@ class PredictiveRegressionResult:
 def predictive_regression(
     returns: Any, midas: Any, *, freq: Any = None
 ) -> PredictiveRegressionResult:
-    """Ask quickly whether a variable predicts the variance that a plain GARCH leaves over.
+    """Test quickly whether a variable predicts the variance that a plain GARCH model misses.
 
-    A zero-mean GARCH(1,1) is fitted, its squared standardised residuals are summed over each
-    period, and the log of that sum is regressed on the variable's previous value, with
-    Newey-West standard errors. A first or last period with under three quarters of the usual
-    rows is unfinished, and stays out.
+    The test fits a zero-mean GARCH(1,1), and sums its squared standardised residuals over each
+    period. It regresses the log of that sum on the variable's previous value, with Newey-West
+    standard errors. The first or last period is left out if it has fewer than three quarters of
+    the usual number of days.
 
     Parameters
     ----------
     returns : Series
-        Daily returns, on their dates.
+        Daily returns, indexed by date.
     midas : Series
-        One low-frequency variable, on its dates.
+        One low-frequency variable, indexed by date.
     freq : str, optional
-        Its periods, as in `MidasFeatures`; by default its own.
+        The length of a period, as in `MidasFeatures`. The default is the variable's own frequency.
 
     Returns
     -------
     result
-        With the slope as ``coefficient``, its t ``statistic``, the two-sided ``pvalue`` and
-        ``n_periods``.
+        Its attributes are the slope ``coefficient``, its t ``statistic``, the two-sided
+        ``pvalue``, and the number of periods ``n_periods``.
 
     References
     ----------
@@ -87,7 +87,8 @@ def predictive_regression(
     x = previous[usable][starts[whole]]
     if len(x) < 3 or x.min() == x.max():
         raise ValueError(
-            f"{name!r} must vary over at least 3 periods of the returns; it has {len(x)}."
+            f"{name!r} must vary over at least 3 periods of the returns; it has {len(x)}. "
+            "Pass a longer sample, or a variable that is not constant."
         )
     sums = np.add.reduceat(squares[usable], starts)[whole]
     if not sums.all():

@@ -1,4 +1,4 @@
-"""Checks that a model, ours or anyone's, keeps the library's rules."""
+"""Checks that a model follows skmidas's rules, such as never using future data."""
 
 from skmidas.testing._causal import check_causal
 from skmidas.testing._contract import check_forecaster

@@ -30,7 +30,7 @@ def check_capabilities(trial: Trial) -> None:
     """Check each optional method that the model has."""
     last, single = trial.last, not adapt(trial.model).is_average
     by_name = isinstance(getattr(last, "params_", {}), Mapping | pd.Series)
-    trial.require(by_name, "must keep params_ as a dict by name, which summary shows.")
+    trial.require(by_name, "must store params_ as a dict by name, for summary to show.")
     str(summary(trial.model))
     if last.has_method("filter_ahead"):
         _check_horizons(trial)
@@ -90,15 +90,16 @@ def _check_path(trial: Trial, method: str, service: Callable[..., Any], power: A
 def _check_shortfall(trial: Trial) -> None:
     beyond = _check_path(trial, "filter_shortfall", expected_shortfall, 1) - trial.forecasts
     outward = np.where(np.asarray(trial.last.quantile) <= 0.5, -1, 1)
-    trial.require(outward * beyond[TRAIN:] > 0, "has an expected shortfall short of its quantile.")
+    fault = "has an expected shortfall that is not beyond its quantile."
+    trial.require(outward * beyond[TRAIN:] > 0, fault)
 
 
 def _check_innovations(trial: Trial) -> None:
     found = trial.last.innovations()
     trial.require(
         isinstance(found, Distribution),
-        "must give from innovations an instance of skmidas.distributions.Distribution, such as "
-        f"Normal(); it gave {found!r}.",
+        "must return an instance of skmidas.distributions.Distribution from innovations, such as "
+        f"Normal(). It returned {found!r}.",
     )
     draws = found.sample(_PATHS, np.random.default_rng(0))
     trial.require(
@@ -118,8 +119,8 @@ def _check_simulation(trial: Trial) -> None:
     shapes = [[np.shape(each) for each in pair] for pair in paths]
     trial.require(
         shapes == [[(_HORIZON, _PATHS)] * 2] * len(rows),
-        "must yield from simulate_paths, for each of the rows, a pair (returns, variances), each "
-        "as days by paths.",
+        "must yield a pair (returns, variances) from simulate_paths for each of the rows. Both "
+        "must be arrays of days by paths.",
     )
     ahead = np.asarray(model.filter_ahead(features, rows, range(1, _HORIZON + 1)))
     # The default is fitted to each horizon, and so owes the recursion nothing.
@@ -128,7 +129,7 @@ def _check_simulation(trial: Trial) -> None:
         trial.require(
             _close(variances[0], expected[0], SAME_FIT),
             "has a simulate_paths whose first day's variance is not what filter gives for that "
-            "row. Yield (returns, variances), from filter(features)[rows] on.",
+            "row. Yield (returns, variances), and start the variances at filter(features)[rows].",
         )
         squares = ((returns - model.mean_return()) ** 2 / variances).mean()
         trial.require(
@@ -187,7 +188,7 @@ def _check_pooled(trial: Trial) -> None:
     trial.require(
         _close(swapped, found, OTHER_FIT),
         "has an estimate_pooled that depends on the order of the assets. Use every sample, and "
-        "run a recursion down each by itself.",
+        "run the recursion on each asset separately.",
     )
 
 

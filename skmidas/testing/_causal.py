@@ -22,24 +22,31 @@ _PROBES = (0.25, 0.5, 0.7, 0.9, 1.0)
 def check_causal(model: BaseEstimator, X: Data, y: Data) -> None:
     """Check that a fitted model's forecast for a day depends only on the days before it.
 
-    The values of one day and of those after it are changed, for several days in turn, and no
-    forecast up to that day may move. Columns that are known on their own row stay as they are on
-    that day: those that `MidasFeatures` is told of and, without that step, those named like its
-    output. The check cannot see what a model learnt of the future in `fit`, or a value that X
-    dates too early.
+    The check changes the values of X from a certain day onwards. No forecast up to that day may
+    change as a result. This is repeated for several days.
 
     Parameters
     ----------
-    model : fitted regressor, Pipeline or search, of any library
+    model : fitted regressor, Pipeline or search
+        It may come from any library.
     X : DataFrame, Series or array of shape (n_days, n_columns)
-        What its `predict` takes.
+        The data for the model's `predict`.
     y : array-like of shape (n_days,)
-        Each day's own value. One that looks forward fails the check too.
+        The target, not shifted. The check also fails if `y` appears to contain future values.
 
     Raises
     ------
     LookAheadError
-        With the day whose forecast moved.
+        If a forecast changed. The message names its day.
+
+    Notes
+    -----
+    Columns that are known in advance keep their value on the first changed day. These are the
+    columns that you declared to `MidasFeatures`. Without that step, they are the columns that are
+    named like its output, such as ``return_lag1``.
+
+    The check cannot detect what a model learned about the future in `fit`, or a value that is
+    dated in X earlier than it was published.
 
     Examples
     --------

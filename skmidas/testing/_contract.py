@@ -11,25 +11,32 @@ from skmidas.testing._trial import Trial
 
 
 def check_forecaster(estimator: BaseEstimator) -> None:
-    """Check that a model keeps the rules on which the library's services rely.
+    """Check that your own model follows the rules that the rest of skmidas relies on.
 
-    A copy is fitted to simulated returns, with a realized variance and a monthly variable. It
-    must not look ahead, must give the same forecasts however the rows are cut into folds, must
-    not depend on units, must forecast tomorrow, and must survive cloning and pickling. What else
-    it can do (longer horizons, components, a distribution, simulation, expected shortfall, totals,
-    a pooled fit) must keep the same rules, and agree with its forecasts.
+    A copy of the model is fitted to simulated returns, with a realized variance and a monthly
+    variable. It must:
+
+    - use no future data;
+    - give the same forecasts however the rows are divided into folds;
+    - give the same forecasts in any units;
+    - be able to forecast tomorrow;
+    - survive cloning and pickling.
+
+    Optional features are checked too, if the model has them: longer horizons, components, a
+    distribution, simulation, expected shortfall, totals and a pooled fit. They must follow the
+    same rules, and agree with the model's one-day forecasts.
 
     Parameters
     ----------
     estimator : estimator or Pipeline
-        Unless it has a `MidasFeatures` step, it is put after one. It is fitted on the realized
-        variance if its tags ask for a positive ``y``, and else on the returns. X has the columns
-        that its arguments ``realized`` and ``exog`` name, or else ``rv``.
+        If it has no `MidasFeatures` step, one is added before it. It is fitted to the returns, or
+        to the realized variance if its tags require a positive ``y``. X has the columns that its
+        ``realized`` and ``exog`` arguments name. The realized variance is ``rv`` by default.
 
     Raises
     ------
     ContractError
-        For the first rule that is broken, with the place and the usual cause.
+        For the first rule that is broken. The message says where, and gives the usual cause.
 
     Examples
     --------

@@ -19,7 +19,7 @@ from skmidas.testing._trial import OTHER_FIT, POWERS, ROWS, TRAIN, Trial
 
 
 def check_output(trial: Trial) -> None:
-    trial.require(len(trial.forecasts) == ROWS, "does not give one forecast a row.")
+    trial.require(len(trial.forecasts) == ROWS, "does not return one forecast for each row.")
     trial.require(np.isfinite(trial.forecasts), "forecasts NaN or infinity.")
     if trial.output == "variance":
         trial.require(trial.forecasts > 0, "forecasts a variance that is not positive.")
@@ -28,8 +28,8 @@ def check_output(trial: Trial) -> None:
         trial.require(
             np.abs(below - trial.last.quantile) < 0.5,
             f"forecasts the wrong tail: a share of {np.round(below, 2)} of the returns lie below "
-            f"its quantile of {trial.last.quantile}. Give the return's quantile, in which a loss "
-            "is negative.",
+            f"its quantile of {trial.last.quantile}. Return a quantile of the return, so that a "
+            "loss is negative.",
         )
 
 
@@ -64,15 +64,15 @@ def check_no_look_ahead(trial: Trial) -> None:
 def check_folds(trial: Trial) -> None:
     fault = (
         "restarts at a fold's edge: its forecasts for new rows change when the training rows "
-        "are not passed with them. A recursion must go on from the training rows, as it does "
-        "in a subclass of skmidas.base that leaves predict alone."
+        "are not passed with them. A recursion must continue from the training rows. The base "
+        "classes in skmidas.base do that for you, unless you override predict."
     )
     for rows in (slice(TRAIN, None), slice(TRAIN, TRAIN + 1), slice(TRAIN // 2, None)):
         trial.require_same(trial.predict(trial.X.iloc[rows]), rows, fault)
 
 
 def check_tomorrow(trial: Trial) -> None:
-    fault = "forecasts tomorrow otherwise than it does once tomorrow's row has come."
+    fault = "gives a forecast for tomorrow that changes once tomorrow's row is added to X."
     for day in (TRAIN, TRAIN + 100):
         trial.require_same(forecast(trial.model, trial.X.iloc[:day]), slice(day, day + 1), fault)
 
@@ -89,7 +89,7 @@ def check_state(trial: Trial) -> None:
         not misnamed, f"sets {listing(misnamed)} in fit: end such names in an underscore."
     )
     refitted = trial.fit(trial.X, trial.macro)
-    fault = "gives another fit each time: take any random numbers from a random_state."
+    fault = "gives another fit each time. Draw its random numbers from a random_state argument."
     trial.require_same(refitted.predict(trial.X), everything, fault)
     try:
         restored = _through_pickle(trial.model)
