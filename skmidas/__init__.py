@@ -17,6 +17,7 @@ from skmidas.compose import (
 )
 from skmidas.features import (
     MidasFeatures,
+    Vintages,
     almon_weights,
     beta_weights,
     log_returns,
@@ -90,6 +91,7 @@ __all__ = [
     "RiskMetricsRegressor",
     "RollingWindowSplit",
     "ScaledTargetRegressor",
+    "Vintages",
     "VolatilityQuantile",
     "almon_weights",
     "backtest_es",

@@ -5,9 +5,11 @@ from skmidas.features._intraday import realized_variance
 from skmidas.features._prices import log_returns, range_variance
 from skmidas.features._to_panel import to_panel
 from skmidas.features._transformer import MidasFeatures
+from skmidas.features._vintages import Vintages
 
 __all__ = [
     "MidasFeatures",
+    "Vintages",
     "almon_weights",
     "beta_weights",
     "log_returns",

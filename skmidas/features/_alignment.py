@@ -5,19 +5,22 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skmidas._calendar.dates import first_days, format_day, format_period, period_numbers
 from skmidas._calendar.durations import Duration, parse_duration
 from skmidas._calendar.holidays import skipped_days
 from skmidas._calendar.periods import DAYS_IN, FULL_ENOUGH, spacing
 from skmidas._calendar.sessions import TradingCalendar
-from skmidas._data.table import Table
-from skmidas._utils.arrays import find_runs
+from skmidas._data.table import Table, first_valid
+from skmidas._utils.arrays import find_edges, find_runs
 from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_int
 from skmidas.exceptions import ExtrapolationWarning
 from skmidas.features._frequency import ROWS_PER_MONTH, Freq
+from skmidas.features._missing import fill_forward
+from skmidas.features._releases import STALE_PERIODS, read_releases
 from skmidas.features._sources import Source
 
 
@@ -36,12 +39,12 @@ AGGREGATES: dict[str, Callable[[FloatArray, IntArray, IntArray], FloatArray]] = 
     "last": lambda values, starts, counts: values[starts + counts - 1],
     "mean_square": lambda values, starts, counts: _mean(values**2, starts, counts),
 }
-# A late release is filled in for a period or two. Past this many, and a month, a value is stale.
-_STALE_PERIODS = 3
 
 
 def check_publication_lag(lag: Any, dated: bool) -> tuple[int, ...]:
     """Split a publication lag into whole periods, days and, if it has any, months."""
+    if isinstance(lag, pd.Series):
+        return 0, 0  # the variable's source holds these release dates
     if isinstance(lag, Integral) and not isinstance(lag, np.timedelta64):
         return check_int("publication_lag", lag, 0, 100_000), 0
     if not dated:
@@ -82,11 +85,17 @@ def _days_lacking(days: IntArray, until: int, calendar: TradingCalendar | None) 
     return np.intersect1d(sessions, skipped_days(days, until))
 
 
+def weigh_lags(lags: FloatArray, weights: FloatArray | None) -> FloatArray:
+    """Collapse each row's lags into their weighted sum, if there are weights."""
+    return lags if weights is None else (lags * weights).sum(1, keepdims=True)
+
+
 class Alignment:
     """Where each row finds a variable's lags: the same for any values on the same dates."""
 
     def __init__(
         self,
+        name: str,
         source: Source,
         spec: dict[str, Any],
         table: Table,
@@ -94,6 +103,7 @@ class Alignment:
         period: str | None,
         calendar: TradingCalendar | None,
     ) -> None:
+        self.name, self.source = name, source
         self.spec, self.table, self.built = spec, table, source.column is not None
         freq, self.first = spec["freq"], spec["first_period"]
         # A row's features are from before `opens`. Periods of rows are counted on `self.grid`.
@@ -114,6 +124,9 @@ class Alignment:
             if self.first is not None:
                 self.first = -np.inf if source.ordinals[0] > self.first else None
         self.opens, self.freq, self.origin = opens, freq, origin
+        self.releases = read_releases(name, source, spec["freq"], int(opens[-1]))
+        for releases in self.releases:
+            releases.warn_if_stale(name, int(opens[-1]))
 
         # Periods of rows do not reach back before X.
         self.skip = (
@@ -138,18 +151,63 @@ class Alignment:
     def latest(self, rows: Any) -> IntArray:
         """Number the last period that each of some rows may use."""
         lag = self.spec["publication_lag"]
-        return latest_periods(self.opens[rows], self.freq, lag, self.grid, self.origin)
+        opens = self.opens[rows]
+        latest = latest_periods(opens, self.freq, lag, self.grid, self.origin)
+        for releases in self.releases:
+            unpublished = releases.unpublished[releases.count_before(opens)]
+            first_unpublished = number_periods(unpublished, self.freq, self.grid, self.origin)
+            latest = np.minimum(latest, first_unpublished - 1)
+        return latest
 
-    def slots(self, name: str, rows: IntArray, fill: bool) -> IntArray:
-        """Give, as rising rows by lags, the place of each lag among the whole periods."""
-        wanted = self.latest(rows)[:, None] - np.arange(self.spec["K"])
+    def vintage(self, rows: IntArray) -> IntArray:
+        """Number the vintage that each row reads. A variable with no revisions has only one."""
+        if self.source.vintages is None:
+            return np.zeros(len(rows), dtype=np.int64)
+        return self.releases[0].count_before(self.opens[rows]) - 1
+
+    def run_lags(self, rows: IntArray, fill: bool) -> tuple[IntArray, FloatArray]:
+        """Return the lengths of the runs of rows that share their lags, and each run's lags."""
+        latest = self.latest(rows)
+        edges = find_edges([latest, self.vintage(rows)], len(rows))
+        starts = edges[:-1]
+        wanted = latest[starts, None] - np.arange(self.spec["K"])
+        return edges[1:] - starts, self.values_of(wanted, rows[starts], fill)
+
+    def values_of(self, wanted: IntArray, rows: IntArray, fill: bool) -> FloatArray:
+        """Return the values of the periods that each row wants, as they were known on its day."""
+        slots = self._find(wanted, rows, fill)
+        if self.source.vintages is None:
+            return self._by_period(self.source.values)[slots]
+        values, vintage = np.full(wanted.shape, np.nan), self.vintage(rows)
+        for run in np.flatnonzero(vintage >= 0):
+            known = self._by_period(self.source.vintages.values[:, vintage[run]])
+            if fill:
+                known[:-1] = fill_forward(known[:-1])
+            values[run] = known[slots[run]]
+            if np.isnan(values[run]).any():
+                self._check_vintage(vintage[run], known, slots[run], rows[run])
+        return values
+
+    def history(self, row: IntArray) -> pd.Series:
+        """Return the values in the vintage of one row, by the numbers of their periods."""
+        values, vintage = self.source.values, self.vintage(row)[0]
+        if self.source.vintages is not None:
+            values = self.source.vintages.values[:, vintage] if vintage >= 0 else np.nan * values
+        return pd.Series(self._by_period(values)[:-1], self.periods[self.whole])
+
+    def slots(self, rows: IntArray, fill: bool) -> IntArray:
+        """Return, as rising rows by lags, the place of each lag among the whole periods."""
+        return self._find(self.latest(rows)[:, None] - np.arange(self.spec["K"]), rows, fill)
+
+    def _find(self, wanted: IntArray, rows: IntArray, fill: bool) -> IntArray:
+        name = self.name
         periods = self.periods[self.whole]
         unbroken = len(periods) and periods[-1] - periods[0] == len(periods) - 1
         if (
             unbroken
             and wanted.size
-            and periods[0] <= wanted[0, -1]
-            and wanted[-1, 0] <= periods[-1]
+            and periods[0] <= wanted[:, -1].min()
+            and wanted[:, 0].max() <= periods[-1]
         ):
             return wanted - periods[0]
         slots = np.searchsorted(periods, wanted, side="right") - 1
@@ -179,13 +237,32 @@ class Alignment:
 
     def lags(self, values: FloatArray, slots: IntArray) -> FloatArray:
         """Aggregate the source's values by period, and give those in the slots."""
+        return weigh_lags(self._by_period(values)[slots], self.spec["weights"])
+
+    def _by_period(self, values: FloatArray) -> FloatArray:
+        """Aggregate values by whole period. A last NaN is for slot -1, before the first period."""
         spec, values = self.spec, values[self.skip :]
         if len(values):
             aggregate = AGGREGATES[spec["aggregate"]]
             values = aggregate(values**2 if spec["squared"] else values, self.starts, self.counts)
-        # Slot -1 lies before the first period.
-        lags = np.concatenate([values[self.whole], [np.nan]])[slots]
-        return lags if spec["weights"] is None else (lags * spec["weights"]).sum(1, keepdims=True)
+        return np.concatenate([values[self.whole], [np.nan]])
+
+    def _check_vintage(self, vintage: int, known: FloatArray, slots: IntArray, row: int) -> None:
+        """Refuse a needed value that a vintage lacks, unless no vintage has reached so far back."""
+        assert self.source.vintages is not None
+        released, _, values = self.source.vintages
+        ever_known = np.fmax.reduce(values[:, : vintage + 1], axis=1)
+        first = min(first_valid(known), first_valid(self._by_period(ever_known)))
+        if len(lacking := slots[(slots >= first) & np.isnan(known[slots])]):
+            advice = 'pass missing="ffill" to repeat the period before'
+            if lacking.min() < first_valid(known):
+                advice = "carry the older vintages' values forward with table.ffill(axis=1)"
+            raise ValueError(
+                f"The vintage of {self.name!r} that was released on "
+                f"{format_day(released[vintage])} has no value for "
+                f"{self._name(self.periods[self.whole][lacking.min()])}, which "
+                f"{self.table.label(row)} needs. Supply it, or {advice}."
+            )
 
     def _periods_of(self, rows: Any) -> IntArray:
         return number_periods(self.table.ordinals[rows], self.freq, self.grid, self.origin)
@@ -196,7 +273,7 @@ class Alignment:
             in_month = ROWS_PER_MONTH / (1 if isinstance(freq, str) else freq)
         else:
             in_month = DAYS_IN["M"] / DAYS_IN[freq[0]]
-        if ages.max() > max(_STALE_PERIODS, in_month):
+        if ages.max() > max(STALE_PERIODS, in_month):
             warn(
                 f'missing="ffill" repeats the value of {name!r} for '
                 f"{self._name(used[ages.argmax()])} over the next {ages.max()} periods, in which "

@@ -1,6 +1,7 @@
 """Settling the arguments of `MidasFeatures` against the training rows of one series."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from skmidas._utils.validation import (
 from skmidas.exceptions import DataWarning, LookAheadWarning
 from skmidas.features._frequency import is_repeated, is_seasonal, is_stepped, warn_if_rows_span
 from skmidas.features._layout import Layout, period_of
-from skmidas.features._settings import DEFAULTS, is_slow, resolve_variable
+from skmidas.features._settings import DEFAULTS, is_slow, resolve_variable, resolve_weights
 from skmidas.features._sources import Source, read_sources
 
 _SEVERAL = list | tuple | range | np.ndarray | pd.Index
@@ -31,13 +32,15 @@ def settle(params: Mapping[str, Any], table: Table, y: Any = None) -> Layout:
     known, static = list_names(params["known"]), list_names(params["static"])
     check_names("known", known, table.columns)
     _check_static(static, known, table)
-    returns, sources = _find_returns(params["returns"], params["midas"], table, known, static)
+    returns, sources = _find_returns(params, table, known, static)
     for column in [returns, *(source.column for source in sources.values())]:
         if column in static:
             raise ValueError(
                 f"static names {column!r}, which holds the returns or a MIDAS variable. Name only "
                 "columns that describe the asset, such as its sector."
             )
+    if params["transformer"] is not None:
+        params = {**params, **_before_transformer(params, sources)}
     given = {key: by_name(key, params[key], sources, default) for key, default in DEFAULTS.items()}
     period = period_of(table)
     variables = {
@@ -69,6 +72,44 @@ def settle(params: Mapping[str, Any], table: Table, y: Any = None) -> Layout:
     layout.check_values(table, layout.read_missing(params["missing"]))
     warn_if_outcome(table, known, returns, y)
     return layout
+
+
+def _before_transformer(params: Mapping[str, Any], sources: dict[str, Source]) -> dict[str, Any]:
+    """Return K and weights by variable. Each input of a transformer counts as having one lag."""
+
+    def setting(argument: str, name: str) -> Any:
+        value = params[argument]
+        return value.get(name, DEFAULTS[argument]) if isinstance(value, Mapping) else value
+
+    K, weights = {}, {}
+    for name, source in sources.items():
+        if source.column is None:
+            K[name] = 1
+        else:
+            K[name], weights[name] = setting("K", name), setting("weights", name)
+    return {"K": K, "weights": weights}
+
+
+def settle_outputs(params: Mapping[str, Any], layout: Layout) -> Layout:
+    """Put the outputs of a fitted transformer in the place of its inputs, with their lags."""
+    first_input = next(iter(layout.inputs))
+    variables: dict[str, dict[str, Any]] = {}
+    for name, spec in layout.variables.items():
+        if name == first_input:
+            variables |= {output: dict(spec) for output in layout.outputs}
+        elif name not in layout.inputs:
+            if name in layout.outputs:
+                raise ValueError(
+                    f"transformer has an output named {name!r}, as another MIDAS variable is. "
+                    "Give that variable another name, by passing midas as a dict."
+                )
+            variables[name] = spec
+    K = by_name("K", params["K"], variables, DEFAULTS["K"])
+    weights = by_name("weights", params["weights"], variables, None)
+    for name in layout.outputs:
+        n_lags = check_int("K", K[name], 0, MAX_LAGS)
+        variables[name] |= {"K": n_lags, "weights": resolve_weights(name, weights[name], n_lags)}
+    return replace(layout, variables=variables)
 
 
 def settle_market(market: Any, layout: Layout, table: Table) -> dict[str, bool]:
@@ -106,9 +147,10 @@ def _check_static(static: list[str], known: list[str], table: Table) -> None:
 
 
 def _find_returns(
-    given: str | None, midas: Any, table: Table, known: list[str], static: list[str]
+    params: Mapping[str, Any], table: Table, known: list[str], static: list[str]
 ) -> tuple[str, dict[str, Source]]:
     """Name the column of returns, and read the MIDAS variables, which may be built from it."""
+    given, midas, lag = params["returns"], params["midas"], params["publication_lag"]
     unknown = [column for column in table.columns if column not in known + static]
     returns = given if given is not None else (unknown or known or static)[0]
     advice = f"Name the returns {returns!r} in X, or set returns= of MidasFeatures."
@@ -118,14 +160,14 @@ def _find_returns(
             f"known names {listing(known)}, and so the returns, which are not known before their "
             "day. Name only columns such as a calendar of holidays or meetings."
         )
-    sources = read_sources(midas, table, returns)
+    sources = read_sources(midas, table, returns, lag)
     if given is not None:
         return returns, sources
     slow = {source.column for source in sources.values() if is_slow(source, table)}
     if returns in slow:
         # A low-frequency column in first place is not the return.
         returns = next((column for column in unknown if column not in slow), returns)
-        sources = read_sources(midas, table, returns)
+        sources = read_sources(midas, table, returns, lag)
     if returns != "return" and "return" in table.columns:
         warn(
             f"The first column of X, {returns!r}, is taken for the returns, and not 'return'. "

@@ -1,6 +1,6 @@
 """The features of any number of assets: each one's from its own rows, by one layout."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -18,10 +18,10 @@ from skmidas._utils.findings import about
 from skmidas._utils.typing import Data, FloatArray, IntArray
 from skmidas._utils.validation import check_cells
 from skmidas.features._alignment import number_periods
-from skmidas.features._arguments import settle
+from skmidas.features._arguments import settle, settle_outputs
+from skmidas.features._factors import Factors, check_transformer, fit_transformer, published_periods
 from skmidas.features._future import add_tomorrow
-from skmidas.features._layout import Layout, period_of
-from skmidas.features._missing import Missing
+from skmidas.features._layout import Context, Layout, period_of
 
 
 def fit_layout(params: Mapping[str, Any], data: Dataset, y: Data) -> Layout:
@@ -36,13 +36,49 @@ def fit_layout(params: Mapping[str, Any], data: Dataset, y: Data) -> Layout:
         if len(segment.rows) < len(data):
             with about(segment.asset):
                 layout.check_values(data.series(segment), missing)
-    if data.is_panel:
-        check_cells(len(data), len(layout.names()))
     if midas.differs:
         # The longest asset's series says nothing of where the others' start.
         for spec in layout.variables.values():
             spec["first_period"] = None
+    if params["transformer"] is not None:
+        layout = _with_transformer(params, layout, data)
+    check_cells(len(data), len(layout.names()))
     return layout
+
+
+def _with_transformer(params: Mapping[str, Any], layout: Layout, data: Dataset) -> Layout:
+    """Fit the transformer on what had been published by the last training day."""
+    inputs = {name: spec for name, spec in layout.variables.items() if spec["column"] is None}
+    check_transformer(params["transformer"], inputs)
+    layout, segments = replace(layout, inputs=inputs), list(data.latest.values())
+    if not OwnSeries(params["midas"]).differs:
+        # The assets share the series, so the one that trades last has seen the most of them.
+        segments = [max(segments, key=lambda segment: data.ordinals[segment.rows[-1]])]
+    context_of, periods = read_contexts(params, layout, data), []
+    for segment in segments:
+        with about(segment.asset):
+            joined = Joined(data.series(segment), np.arange(len(segment.rows)))
+            aligned = layout.align(joined, context_of(segment.asset))
+            periods.append(published_periods({name: aligned[name] for name in inputs}))
+    training = pd.concat(periods, ignore_index=True)
+    fitted, outputs = fit_transformer(params["transformer"], training, int(data.ordinals.max()))
+    return settle_outputs(params, replace(layout, outputs=outputs, transformer=fitted))
+
+
+def read_contexts(
+    params: Mapping[str, Any], layout: Layout, past: Dataset
+) -> Callable[[Hashable], Context]:
+    """Read the arguments that may have changed since `fit`. The result gives each asset's part."""
+    midas, missing = OwnSeries(params["midas"]), layout.read_missing(params["missing"])
+    period, factors = period_of(past.series(past.longest)), None
+    if layout.transformer is not None:
+        factors = Factors(layout.transformer, list(layout.inputs), len(layout.outputs))
+
+    def context_of(asset: Hashable) -> Context:
+        lag, calendar = params["publication_lag"], read_calendar(params["calendar"], asset)
+        return Context(midas.of(asset), lag, missing, calendar, period, factors)
+
+    return context_of
 
 
 def check_calendar(calendar: Any, data: Dataset) -> None:
@@ -60,26 +96,19 @@ def check_calendar(calendar: Any, data: Dataset) -> None:
 
 
 def build_features(
-    layout: Layout,
-    past: Dataset,
-    data: Dataset,
-    joined: list[Joined],
-    midas: Any,
-    missing: Missing,
-    calendar: Any,
+    params: Mapping[str, Any], layout: Layout, past: Dataset, data: Dataset, joined: list[Joined]
 ) -> FloatArray:
     """Return the features of the rows passed."""
-    period = period_of(past.series(past.longest))
+    context_of = read_contexts(params, layout, past)
     if not data.is_panel:
-        return layout.build(joined[0], midas, period, missing, read_calendar(calendar, None))
+        return layout.build(joined[0], context_of(None))
     shape = len(data), len(layout.names())
     check_cells(*shape)
-    output, series = np.empty(shape, order="F"), OwnSeries(midas)
+    output = np.empty(shape, order="F")
     for (asset, rows), each in zip(data.segments, joined, strict=True):
         days = None if each.trained is None else past.ordinals[each.trained.rows]
         with about(asset):
-            own, sessions = _own_layout(layout, days), read_calendar(calendar, asset)
-            output[rows] = own.build(each, series.of(asset), period, missing, sessions)
+            output[rows] = _own_layout(layout, days).build(each, context_of(asset))
     return output
 
 

@@ -1,10 +1,11 @@
 """The feature columns of one series: settled on its training rows, and built on any rows."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from skmidas._calendar.periods import row_period
 from skmidas._calendar.sessions import TradingCalendar
@@ -12,14 +13,26 @@ from skmidas._data.dataset import Dataset
 from skmidas._data.history import Joined
 from skmidas._data.schema import daily_name, known_name, mean_name, midas_name
 from skmidas._data.table import Table, first_valid
-from skmidas._utils.arrays import find_runs
 from skmidas._utils.findings import listing
 from skmidas._utils.scans import repeat_rows
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_cells
-from skmidas.features._alignment import Alignment
+from skmidas.features._alignment import Alignment, weigh_lags
+from skmidas.features._factors import Factors, on_common_days
 from skmidas.features._missing import Missing, fill_forward
-from skmidas.features._sources import Source, read_sources
+from skmidas.features._sources import read_sources
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the features of one series depend on, beside its rows and the fitted layout."""
+
+    midas: Any
+    publication_lag: Any  # only its release dates are read anew
+    missing: Missing
+    calendar: TradingCalendar | None
+    period: str | None  # what the training rows stand for; None for days
+    factors: Factors | None = None
 
 
 @dataclass(frozen=True)
@@ -32,6 +45,16 @@ class Layout:
     known: list[str]
     variables: dict[str, dict[str, Any]]
     static: list[str]
+    # With a transformer: the variables that go into it, and the names of those that come out.
+    inputs: dict[str, dict[str, Any]] = field(default_factory=dict)
+    outputs: list[str] = field(default_factory=list)
+    transformer: BaseEstimator | None = None
+
+    @property
+    def given(self) -> dict[str, dict[str, Any]]:
+        """The settings of the variables that the argument `midas` holds."""
+        direct = {name: spec for name, spec in self.variables.items() if name not in self.outputs}
+        return direct | self.inputs
 
     def names(self, renamed: Mapping[str, str] | None = None) -> list[str]:
         """Name the features, in the order in which `build` gives them."""
@@ -52,7 +75,7 @@ class Layout:
         """Check the argument `missing`. A low-frequency column has no daily values to lack."""
         slow = {spec["column"] for spec in self.variables.values() if spec["slow"]}
         daily = [column for column in self.lags if column not in slow or column == self.returns]
-        return Missing.read(missing, self.variables, daily)
+        return Missing.read(missing, self.given, daily)
 
     def fill_gaps(self, series: Dataset, missing: Missing) -> Dataset:
         """Return a series with the gaps filled in the daily columns for which that was asked."""
@@ -67,27 +90,16 @@ class Layout:
             own[:] = fill_forward(own)
         return replace(series, values=values)
 
-    def build(
-        self,
-        joined: Joined,
-        midas: Any,
-        period: str | None,
-        missing: Missing,
-        calendar: TradingCalendar | None,
-    ) -> FloatArray:
-        """Return the features of the rows passed; `period` is what the training rows stand for."""
+    def build(self, joined: Joined, context: Context) -> FloatArray:
+        """Return the features of the rows passed."""
         shape = len(joined.passed), len(self.names())
         check_cells(*shape)
-        self.check_values(joined.series, missing)
+        self.check_values(joined.series, context.missing)
         output, passed, first = np.empty(shape, order="F"), joined.passed, 0
         for values in self._daily_columns(joined.series, passed):
             output[:, first] = values
             first += 1
-        for name, (source, alignment) in self.align(joined, midas, period, calendar).items():
-            # Rows that share their latest period share all their lags.
-            starts, counts = find_runs(alignment.latest(passed))
-            slots = alignment.slots(name, passed[starts], fill=name in missing.filled_variables)
-            lags = alignment.lags(source.values, slots)
+        for counts, lags in self._midas_lags(joined, context):
             repeat_rows(lags, counts, output[:, first : first + lags.shape[1]])
             first += lags.shape[1]
         for position, column in enumerate(self.static, first):
@@ -95,24 +107,47 @@ class Layout:
             output[:, position] = known[np.maximum(passed - 1, 0)]
         return output
 
-    def align(
-        self, joined: Joined, midas: Any, period: str | None, calendar: TradingCalendar | None
-    ) -> dict[str, tuple[Source, Alignment]]:
-        """Read each MIDAS variable that has lags, and line it up with the rows."""
-        sources = read_sources(midas, joined.series, self.returns)
-        if set(sources) != set(self.variables):
+    def align(self, joined: Joined, context: Context) -> dict[str, Alignment]:
+        """Read each variable in `midas` that has lags, and line it up with the rows."""
+        rows, given = joined.series, self.given
+        sources = read_sources(context.midas, rows, self.returns, context.publication_lag)
+        if set(sources) != set(given):
             raise ValueError(
-                f"midas now holds {listing(sources)}, but the fit had {listing(self.variables)}. "
+                f"midas now holds {listing(sources)}, but the fit had {listing(given)}. "
                 "Keep the names, or fit again."
             )
+        for name, spec in given.items():
+            if spec.get("has_release_dates", False) != (sources[name].release_dates is not None):
+                raise ValueError(
+                    f"The publication_lag of {name!r} has changed between release dates and a "
+                    "fixed delay since the fit. Keep to the same kind, or fit again."
+                )
+        if any(spec["freq"] == "D" for spec in self.inputs.values()):
+            sources |= on_common_days({name: sources[name] for name in self.inputs})
+        settings = rows, joined.n_earlier, context.period, context.calendar
         return {
-            name: (
-                sources[name],
-                Alignment(sources[name], spec, joined.series, joined.n_earlier, period, calendar),
-            )
-            for name, spec in self.variables.items()
+            name: Alignment(name, sources[name], spec, *settings)
+            for name, spec in given.items()
             if spec["K"]
         }
+
+    def _midas_lags(
+        self, joined: Joined, context: Context
+    ) -> Iterator[tuple[IntArray, FloatArray]]:
+        """Yield for each variable the lengths of the runs of rows with equal lags, and the lags."""
+        aligned, filled = self.align(joined, context), context.missing.filled_variables
+        longest = max((self.variables[name]["K"] for name in self.outputs), default=0)
+        if longest and context.factors is not None:
+            inputs = {name: aligned[name] for name in self.inputs}
+            factor_counts, factors = context.factors.lags(inputs, joined.passed, longest, filled)
+        for name, spec in self.variables.items():
+            if not spec["K"]:
+                continue
+            if name in self.outputs:
+                counts, lags = factor_counts, factors[:, : spec["K"], self.outputs.index(name)]
+            else:
+                counts, lags = aligned[name].run_lags(joined.passed, name in filled)
+            yield counts, np.ascontiguousarray(weigh_lags(lags, spec["weights"]))
 
     def check_values(self, table: Table, missing: Missing) -> None:
         """Refuse infinities, and the gaps in daily columns that `missing` does not allow."""

@@ -31,6 +31,7 @@ from skmidas.features._frequency import (
     warn_if_cut,
     warn_if_off_calendar,
 )
+from skmidas.features._releases import read_releases
 from skmidas.features._sources import Source
 
 # The arguments that each variable has its own of.
@@ -103,13 +104,16 @@ def resolve_variable(
                 f"The MIDAS variable {name!r} ({source.span()}) and X ({table.span()}) do not "
                 "overlap. Check the dates of both."
             )
+    if K:
+        read_releases(name, source, freq, int(table.ordinals[0]))  # checks their dates
     return {
         "K": K,
         "freq": freq,
         "aggregate": aggregate,
         "publication_lag": late,
+        "has_release_dates": source.release_dates is not None,
         "nowcast": tuple(into),
-        "weights": _resolve_weights(name, weights, K),
+        "weights": resolve_weights(name, weights, K),
         "column": source.column,
         "squared": source.squared,
         "slow": (single and freq != 1) or is_slow(source, table),
@@ -166,7 +170,8 @@ def _resolve_freq(
     return freq
 
 
-def _resolve_weights(name: str, weights: Any, K: int) -> FloatArray | None:
+def resolve_weights(name: str, weights: Any, K: int) -> FloatArray | None:
+    """Turn a Beta shape or K numbers into the weights of a variable's lags."""
     if weights is None or not K:
         return None
     if isinstance(weights, Real):

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmidas._calendar.sessions import read_calendar
 from skmidas._core.steps import BaseFeatureBuilder
 from skmidas._data.dataset import Dataset
 from skmidas._data.frames import to_pandas
@@ -35,9 +34,10 @@ from skmidas.features._assets import (
     check_calendar,
     extend_rows,
     fit_layout,
+    read_contexts,
     with_filled_gaps,
 )
-from skmidas.features._layout import Layout, period_of
+from skmidas.features._layout import Layout
 from skmidas.features._market import market_columns
 from skmidas.features._rebuild import Rebuilder
 from skmidas.features._sources import reads_columns
@@ -60,12 +60,12 @@ class MidasFeatures(BaseFeatureBuilder):
 
     Parameters
     ----------
-    midas : Series, DataFrame, str, list, dict or None, default=None
-        The low-frequency variables: dated series, or names of columns of X. None is each
-        period's mean squared return, named ``rv`` even if X has a column ``rv``: then
-        ``rv_lag1`` is that column and ``rv_midas1`` is not, unless ``midas="rv"``. It is read
-        at `transform`, so `set_params` can bring a newer vintage with no refit. A named column
-        that is constant within its periods gets no daily lags, through which it would leak.
+    midas : Series, DataFrame, Vintages, str, list, dict or None, default=None
+        The low-frequency variables: dated series, `Vintages`, or names of columns of X. None
+        stands for each period's mean squared return, which is named ``rv``. If X has a column
+        ``rv`` of its own, pass ``midas="rv"`` to use that instead. The series are read again in
+        `transform`, so `set_params` can bring newer values with no refit. A named column that is
+        constant within its periods gets no daily lags, because they would leak its value.
     K : int or dict, default=12
         The number of low-frequency lags, found by calendar period; 0 for none.
     freq : str, int or dict, optional
@@ -76,9 +76,10 @@ class MidasFeatures(BaseFeatureBuilder):
     aggregate : {"mean", "sum", "last", "mean_square"} or dict, optional
         How a period's values become one; by default their mean. For ``midas=None`` it
         applies to the squared returns.
-    publication_lag : int, str, Timedelta, DateOffset or dict, default=0
-        Whole periods, or a duration such as ``"15D"``, ``"6W"`` or ``"2M"``, after a period's
-        end before its value may be used.
+    publication_lag : int, str, Timedelta, DateOffset, Series or dict, default=0
+        How long after a period's end its value is published: a number of whole periods, or a
+        duration such as ``"15D"``, ``"6W"`` or ``"2M"``. It may also be a Series of release
+        dates, indexed by period. A value is first used on the day after it is published.
     lags : int, list of int or dict, default=1
         The number of daily lags of each column of X, or the lags themselves, such as
         ``[1, 2, 5]``. Our models of volatility need lag 1.
@@ -116,6 +117,12 @@ class MidasFeatures(BaseFeatureBuilder):
         exchange_calendars; a list of sessions; an offset such as ``CustomBusinessDay``; or a dict
         of these by asset. It dates `forecast` and `simulate`, and tells holidays from rows that
         were left out. By default, the days to come are the weekdays on which X has rows.
+    transformer : scikit-learn transformer, optional
+        It turns the dated variables, which must share a frequency, into new ones, as
+        ``make_pipeline(StandardScaler(), PCA(2))`` does. It is fitted on the periods that were
+        published before the last training day. Its outputs replace its inputs as the MIDAS
+        variables, and each is published with the last of its inputs. ``K`` and ``weights`` name
+        the outputs, and the other arguments name the inputs.
 
     Attributes
     ----------
@@ -135,6 +142,12 @@ class MidasFeatures(BaseFeatureBuilder):
         The columns that describe the asset.
     categories_ : dict
         The categories of each static column that has any.
+    transformer_ : transformer or None
+        The fitted clone of ``transformer``.
+    inputs_ : dict
+        The settings of each variable that goes into the transformer.
+    outputs_ : list of str
+        The variables that come out of it.
     history_ : DataFrame
         The training rows, from which later rows take their lags. A category is stored as its
         position in ``categories_``.
@@ -180,6 +193,7 @@ class MidasFeatures(BaseFeatureBuilder):
         asset: str | None = None,
         static: Any = (),
         calendar: Any = None,
+        transformer: Any = None,
     ) -> None:
         self.midas = midas
         self.K = K
@@ -197,6 +211,7 @@ class MidasFeatures(BaseFeatureBuilder):
         self.asset = asset
         self.static = static
         self.calendar = calendar
+        self.transformer = transformer
 
     def fit(self, X: Data, y: Data = None) -> "MidasFeatures":
         """Infer each variable's frequency, and store the training data.
@@ -255,7 +270,7 @@ class MidasFeatures(BaseFeatureBuilder):
         if fit_params or type(self) is not MidasFeatures:
             # A subclass may have its own fit or transform.
             return super().fit_transform(X, y, **fit_params)
-        with one_call():
+        with one_call(), user_call():
             data = self._fit(X, y)
             return self._transform(data, data)
 
@@ -323,13 +338,12 @@ class MidasFeatures(BaseFeatureBuilder):
         past = read_history(self)
         (joined,) = self._join_history(past, self._read(X, self.categories_)[0])
         layout = self._layout()
-        series = layout.fill_gaps(joined.series, layout.read_missing(self.missing))
-        joined, calendar = joined._replace(series=series), read_calendar(self.calendar, None)
-        aligned = layout.align(joined, self.midas, period_of(past), calendar)
+        context = read_contexts(vars(self), layout, past)(None)
+        joined = joined._replace(series=layout.fill_gaps(joined.series, context.missing))
         return {
-            name: Rebuilder(name, source, alignment, rows)
-            for name, (source, alignment) in aligned.items()
-            if source.column == self.returns_
+            name: Rebuilder(alignment, rows)
+            for name, alignment in layout.align(joined, context).items()
+            if alignment.source.column == self.returns_
         }
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -379,7 +393,7 @@ class MidasFeatures(BaseFeatureBuilder):
         layout, joined = self._layout(), self._join_history(past, data)
         missing = layout.read_missing(self.missing)
         joined = [each._replace(series=layout.fill_gaps(each.series, missing)) for each in joined]
-        values = build_features(layout, past, data, joined, self.midas, missing, self.calendar)
+        values = build_features(vars(self), layout, past, data, joined)
         warned = warn_of_breaks(data, joined)
         if self.calendar is not None:
             warned.append(CALENDAR_CHECKED)
@@ -430,6 +444,7 @@ class MidasFeatures(BaseFeatureBuilder):
     def __setstate__(self, state: dict[str, Any]) -> None:
         added: dict[str, Any] = {"windows_": {}, "known_": [], "market_": {}}
         added |= {"static_": [], "categories_": {}}
+        added |= {"inputs_": {}, "outputs_": [], "transformer_": None}
         super().__setstate__(added | state if "lags_" in state else state)
 
 

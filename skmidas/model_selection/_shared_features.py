@@ -82,6 +82,8 @@ def _is_daily_start(rows: Dataset, train: IntArray) -> bool:
 
 def _reads_ends(step: MidasFeatures) -> bool:
     """Tell whether any feature may depend on where the training rows, or all the rows, end."""
+    if step.transformer is not None:
+        return True
     return bool(step.market_) or any(
         spec["freq"] == "D" or isinstance(spec["freq"], int) or (spec["column"] and spec["slow"])
         for spec in step.variables_.values()  # type: ignore[attr-defined]
