@@ -204,6 +204,7 @@ def test_a_transformer_of_daily_variables_uses_their_common_days():
     assert_frame_equal(features, lags(np.exp(daily.dropna()), freq="D"))
 
 
+@pytest.mark.filterwarnings("ignore::skmidas.exceptions.ExtrapolationWarning")
 @given(seed=st.integers(0, 10_000), transformed=st.booleans(), day=st.integers(350, 450))
 def test_no_later_vintage_or_release_changes_a_forecast(seed, transformed, day):
     rng, today = np.random.default_rng(seed), X.index[day]
@@ -251,7 +252,7 @@ def test_panels_and_the_bootstrap_take_them():
     model = make_pipeline(step, GarchMidasRegressor())
     each = PerAsset(model).fit(panel, panel["return"]).predict(panel)
     assert_array_equal(each[:400], clone(model).fit(X[:400], X["return"][:400]).predict(X[:400]))
-    assert 0 < bootstrap_lr_test(model, X, X["return"], n_replicates=19, random_state=0).pvalue <= 1
+    assert 0 < bootstrap_lr_test(model, X, X["return"], n_bootstrap=19, random_state=0).pvalue <= 1
 
 
 def test_a_transformer_pools_series_that_differ_by_asset():
