@@ -123,7 +123,7 @@ def _describe_scalar(value: Any) -> tuple[str, list[Any]] | None:
     if isinstance(value, pd.Period):
         return "period", [value.ordinal, value.freq]
     if isinstance(value, np.busdaycalendar):
-        return "business_days", [np.array(value.weekmask), np.array(value.holidays)]
+        return "business_days", [value.weekmask.tolist(), np.array(value.holidays)]
     name = type(value).__name__
     if isinstance(value, pd.offsets.BaseOffset) and getattr(pd.offsets, name, None) is type(value):
         return "offset", [name, value.n, value.normalize, dict(value.kwds)]
