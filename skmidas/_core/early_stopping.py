@@ -82,6 +82,8 @@ def validation_arguments(
     """Return the arguments of `fit` that give a regressor its validation rows."""
     library, weights = _weights_argument(regressor), None if weight is None else [weight]
     if library == _SKLEARN:
+        if regressor.get_params().get("early_stopping") is False:
+            return {}  # it would refuse them, and `check_stops` says what is wrong
         return {"X_val": X, "y_val": y, _SKLEARN: weight}
     if library == _XGBOOST:
         return {"eval_set": [(X, y)], _XGBOOST: weights, "verbose": False}

@@ -42,8 +42,11 @@ from skmidas._core.steps import BaseFeatureStep, feature_builders, find_parts
 from skmidas._core.target import Target
 from skmidas._core.usable_rows import explain_gaps, usable_rows
 from skmidas._data.dataset import Dataset, as_passed
+from skmidas._data.features import each_series
 from skmidas._data.frames import to_pandas
+from skmidas._data.gaps import warn_of_late_columns
 from skmidas._data.reading import numeric_columns, rows_of
+from skmidas._data.table import first_valid
 from skmidas._utils.arrays import take_rows
 from skmidas._utils.findings import muted, warn
 from skmidas._utils.typing import Data, FloatArray, IntArray
@@ -261,6 +264,9 @@ def _fit_rows(regressor: BaseEstimator, data: Dataset, outcomes: FloatArray) -> 
             f"None of the {len(outcomes)} rows has all its features and its target. Pass more "
             "rows, or lower K, lags or days."
         )
+    if not usable.all() and (numbers := numeric_columns(data)).columns.daily:
+        samples = [(features, outcomes[own]) for features, own in each_series(numbers)]
+        warn_of_late_columns(samples, lambda features: max(map(first_valid, features.values.T)))
     return rows
 
 

@@ -7,7 +7,8 @@ import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
-from skmidas._core.adapter import Forecaster, adapt, adapt_unfitted
+from skmidas._core.adapter import Forecaster, adapt, last_steps
+from skmidas._core.branch import declared_levels
 from skmidas._core.fitting import fit_wrapped, take_training_rows
 from skmidas._core.model import check_regressor, require
 from skmidas._core.steps import feature_builders
@@ -122,11 +123,8 @@ class ForecastInterval(BaseWrapper):
 
     def _check_estimator(self) -> None:
         check_regressor("estimator", self.estimator)
-        kind = name_output(self.estimator, signed=False)
-        if kind in ("quantile", "interval") or any(
-            branch.target.levels
-            for branch in adapt_unfitted(self.estimator).branches
-            if not branch.is_own
+        if name_output(self.estimator, signed=False) in ("quantile", "interval") or any(
+            declared_levels(each) is not None for each in _regressors(self.estimator)
         ):
             raise TypeError(
                 "estimator must forecast a variance or a mean, but this one forecasts quantiles "
@@ -269,6 +267,14 @@ class ForecastInterval(BaseWrapper):
     def members(self) -> dict[Any, Any]:
         """Return the fitted model inside, for `summary` and the like."""
         return {"": self.estimator_}
+
+
+def _regressors(model: BaseEstimator) -> list[BaseEstimator]:
+    """List the regressors that a model ends in, inside any of our wrappers."""
+    found = []
+    for last in last_steps(model):
+        found += _regressors(last.estimator) if isinstance(last, BaseWrapper) else [last]
+    return found
 
 
 def _positive(forecasts: FloatArray) -> FloatArray:

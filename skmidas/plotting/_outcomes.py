@@ -1,20 +1,24 @@
 """Any model's forecasts against what happened."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skmidas._core.adapter import adapt
+from skmidas._core.target import BOUNDS
 from skmidas._data.reading import read_column
 from skmidas._data.table import Table
 from skmidas._scoring.forecasts import Forecast, read_forecasts
 from skmidas._scoring.pairing import pair
+from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_float, check_option
 from skmidas.plotting._display import GREY, Display, colour, legend, time_axis
 from skmidas.plotting._predictions import fitted_quantile, predict_rows
 
 _SCALES = ("volatility", "variance", "level")
+_DARK_GREY = "#6b737a"  # the usual grey is lost against a band
 
 
 class ForecastDisplay(Display):
@@ -25,7 +29,8 @@ class ForecastDisplay(Display):
     outcomes : Series
         What happened: a variance, unless `scale` is ``"level"``.
     forecasts : DataFrame
-        Each model's forecasts of it, on the same rows.
+        Each model's forecasts of it, on the same rows. A pair of columns ``lower`` and ``upper``,
+        or ``(name, "lower")`` and ``(name, "upper")``, is drawn as a band.
     scale : {"volatility", "variance", "level"}, default="level"
         ``"volatility"`` draws the square roots.
     days : int, default=1
@@ -83,7 +88,8 @@ class ForecastDisplay(Display):
         y : Series or array-like
             Each day's own value.
         forecasts : Series, array-like, DataFrame or dict
-            One model's forecasts, or those of several by name.
+            One model's forecasts, or those of several by name. The output of a `ForecastInterval`
+            is drawn as a band.
         days : int, optional
             The days in each forecast's total; by default its ``attrs["days"]``, or 1.
         scale : {"auto", "volatility", "variance", "level"}, default="auto"
@@ -102,8 +108,9 @@ class ForecastDisplay(Display):
         check_option("scale", scale, ("auto", *_SCALES))
         if not isinstance(forecasts, pd.Series) and np.ndim(forecasts) == 1:
             forecasts = {"forecast": forecasts}
+        forecasts = _spread_bounds(forecasts)
         series, target = read_forecasts(forecasts), read_column(y, "y", panel=True)
-        scale = _usual_scale(list(series.values()), target) if scale == "auto" else scale
+        scale = _usual_scale(series, target) if scale == "auto" else scale
         pairs = pair(list(series.values()), target, days, variances=scale != "level")
         frame = pairs.forecasts.to_frame().set_axis(pd.Index(series, tupleize_cols=False), axis=1)
         outcomes = pd.Series(pairs.outcomes, frame.index)
@@ -125,7 +132,8 @@ class ForecastDisplay(Display):
         Parameters
         ----------
         model : estimator, Pipeline or search
-            A fitted model of any library.
+            A fitted model of any library. A `ForecastInterval` is drawn as a band around the
+            forecasts of the model inside it.
         X : DataFrame
             The rows to forecast.
         y : array-like of shape (n_days,)
@@ -138,7 +146,7 @@ class ForecastDisplay(Display):
         ForecastDisplay
         """
         first = adapt(model).first
-        output = first.target.kind if first.is_own else None
+        output = first.target.kind if first.is_own and first.target.kind != "interval" else None
         if scale == "auto" and (output or fitted_quantile(model) is not None):
             scale = "volatility" if output == "variance" else "level"
         rows = predict_rows(model, X, y)
@@ -151,8 +159,20 @@ class ForecastDisplay(Display):
         happened, *paths = np.sqrt(values) if self.scale == "volatility" else values
         width = 0.7 if self.days == 1 and len(x) > 200 else 1.8
         entries = [(ax.plot(x, happened, color=GREY, linewidth=width)[0], "What happened")]
-        for n, (name, path) in enumerate(zip(self.forecasts.columns, paths, strict=True)):
-            entries.append((ax.plot(x, path, color=colour(n), linewidth=1.1)[0], str(name)))
+        lines = dict(zip(self.forecasts.columns, paths, strict=True))
+        bands = _take_bands(lines)
+        names = list(dict.fromkeys([*lines, *bands]))
+        if None in bands and lines:
+            names.remove(None)  # a band with no name is for the first forecast
+        if bands:
+            entries[0][0].set_color(_DARK_GREY)
+        for name, path in lines.items():
+            line = ax.plot(x, path, color=colour(names.index(name)), linewidth=1.1)[0]
+            entries.append((line, _label(name)))
+        for name, (lower, upper) in bands.items():
+            shade = colour(names.index(name) if name in names else 0)
+            band = ax.fill_between(x, lower, upper, color=shade, alpha=0.2, linewidth=0)
+            entries.append((band, "Interval" if name is None else f"{name} (interval)"))
         what = self.scale if self.scale != "level" else "value" if self.days == 1 else "total"
         period = "" if self.days == 1 else f" over {self.days} days"
         ax.set_ylabel(f"{'annualized ' * bool(self.annualize)}{what}{period}".capitalize())
@@ -161,7 +181,41 @@ class ForecastDisplay(Display):
         legend(ax, entries)
 
 
-def _usual_scale(forecasts: list[Forecast], y: Table) -> str:
+def _spread_bounds(forecasts: Any) -> Any:
+    """Give each bound of an interval in a dict an entry of its own."""
+    if not isinstance(forecasts, Mapping):
+        return forecasts
+    spread: dict[Any, Any] = {}
+    for name, values in forecasts.items():
+        if isinstance(values, pd.DataFrame) and tuple(values.columns) == BOUNDS:
+            spread |= {(name, bound): values[bound] for bound in BOUNDS}
+        else:
+            spread[name] = values
+    return spread
+
+
+def _take_bands(lines: dict[Any, FloatArray]) -> dict[Any, list[FloatArray]]:
+    """Remove each pair of bounds from the lines, and return the pairs by their model's name."""
+    bands = {}
+    for label in list(lines):
+        name = label[0] if isinstance(label, tuple) else None
+        keys = [bound if name is None else (name, bound) for bound in BOUNDS]
+        if all(key in lines for key in keys):
+            bands[name] = [lines.pop(key) for key in keys]
+    return bands
+
+
+def _label(name: Any) -> str:
+    """Write a column's name. Beside an interval, a single forecast has NaN for its second label."""
+    is_single = isinstance(name, tuple) and len(name) == 2 and pd.isna(name[1])
+    return str(name[0] if is_single else name)
+
+
+def _usual_scale(forecasts: dict[Any, Forecast], y: Table) -> str:
     daily = not y.dated or len(y) < 2 or np.median(np.diff(np.unique(y.ordinals))) < 5
-    positive = not any((each.table.values <= 0).any() for each in forecasts)
-    return "volatility" if daily and positive else "level"
+    for name, each in forecasts.items():
+        # A variance forecast is positive, but its lower bound may be zero.
+        is_lower = (name[-1] if isinstance(name, tuple) else name) == BOUNDS[0]
+        if (each.table.values < 0).any() or (not is_lower and (each.table.values == 0).any()):
+            return "level"
+    return "volatility" if daily else "level"

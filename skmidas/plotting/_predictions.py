@@ -6,7 +6,9 @@ from sklearn.base import BaseEstimator
 from skmidas._core.adapter import adapt
 from skmidas._core.steps import asset_column
 from skmidas._data.reading import read_rows, read_target
+from skmidas._utils.findings import muted
 from skmidas._utils.typing import Data, Levels
+from skmidas.compose import ForecastInterval
 
 
 def fitted_quantile(model: BaseEstimator) -> Levels | None:
@@ -29,5 +31,10 @@ def predict_rows(
     else:
         columns = target.columns if target.kind == "interval" else fitted_quantile(model)
         forecasts = pd.DataFrame(values, rows.index, columns)
+    if isinstance(last := adapt(model).first.last, ForecastInterval):
+        inner = adapt(last.estimator_, wrapped=True, warm_ups=last.warm_ups_)
+        with muted(Warning):  # the interval has given them
+            centre = inner.run("filter", adapt(model).first.transform(X))
+        forecasts["forecast"] = centre.to_numpy()
     forecasts.attrs["days"] = target.days
     return pd.Series(outcomes, rows.index), forecasts
