@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from skmidas._data.dataset import Dataset
 from skmidas._data.features import Sample
@@ -96,14 +97,24 @@ class HistoricalQuantile(BaseQuantile):
         """Find the first row that knows a whole total, which for one day is a single return."""
         return features.first_complete([features.return_name], midas=False) + self.days_ - 1
 
-    def estimate(self, features: Features, y: FloatArray) -> None:
-        """Do nothing, since the model has no parameters."""
+    def estimate(
+        self, features: Features, y: FloatArray, sample_weight: ArrayLike | None = None
+    ) -> None:
+        """Do nothing, since the model has no parameters that weights could change."""
 
-    def estimate_totals(self, features: Features, totals: FloatArray, days: int) -> None:
-        """Do nothing, since the model has no parameters."""
+    def estimate_totals(
+        self,
+        features: Features,
+        totals: FloatArray,
+        days: int,
+        sample_weight: ArrayLike | None = None,
+    ) -> None:
+        """Do nothing, since the model has no parameters that weights could change."""
 
-    def estimate_pooled(self, samples: Sequence[Sample]) -> None:
-        """Do nothing, since the model has no parameters."""
+    def estimate_pooled(
+        self, samples: Sequence[Sample], sample_weight: ArrayLike | None = None
+    ) -> None:
+        """Do nothing, since the model has no parameters that weights could change."""
 
     def _rescale(self, features: Features) -> tuple[Features, FloatArray]:
         # A new asset's scale changes from day to day, which would reweight the returns in its
