@@ -18,6 +18,7 @@ from skmidas import (
     summary,
 )
 from skmidas._utils import latex
+from skmidas.exceptions import DataWarning
 from skmidas.inspection import Summary
 from tests.estimators import CASES, simulate
 
@@ -48,7 +49,8 @@ def test_the_rows_of_a_wrapped_regressor_are_those_it_was_fitted_on(scaled):
     tree = DecisionTreeRegressor(max_depth=2)
     late = X.assign(signal=X["return"].mask(np.arange(len(X)) < 200) ** 3)
     wrapper = MultiDayRegressor(ScaledTargetRegressor(tree) if scaled else tree, 5)
-    model = fit(wrapper, target="rv", X=late)
+    with pytest.warns(DataWarning, match="starts late"):
+        model = fit(wrapper, target="rv", X=late)
     inner = model[-1].estimator_
     n_rows = (inner.regressor_ if scaled else inner).tree_.n_node_samples[0]
     assert summary(model).n_obs == n_rows == 700 - 201 - 4
