@@ -73,6 +73,7 @@ def main() -> None:
     from optuna_integration import OptunaSearchCV
 
     warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+    warnings.filterwarnings("ignore", "`optuna.terminator`")  # OptunaSearchCV itself imports it
     optuna.logging.set_verbosity(optuna.logging.WARNING)
 
     table = make_table()

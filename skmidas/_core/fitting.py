@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.dummy import DummyRegressor
@@ -48,7 +49,7 @@ from skmidas._data.gaps import warn_of_late_columns
 from skmidas._data.reading import numeric_columns, rows_of
 from skmidas._data.table import first_valid
 from skmidas._utils.arrays import take_rows
-from skmidas._utils.findings import muted, warn
+from skmidas._utils.findings import listing, muted, warn
 from skmidas._utils.typing import Data, FloatArray, IntArray
 from skmidas.exceptions import CapabilityError, DataWarning
 
@@ -143,7 +144,17 @@ def fit_regressor(regressor: BaseEstimator, data: Dataset, outcomes: FloatArray,
     data = replace(data, X=to_pandas(as_passed(data)), y=outcomes)
     if days > 1:
         _check_takes_totals(regressor)
-    _fit_to_outcomes(regressor, data, _fit_rows(regressor, data, outcomes), days)
+    try:
+        _fit_to_outcomes(regressor, data, _fit_rows(regressor, data, outcomes), days)
+    except ValueError as error:
+        categories = pd.DataFrame(data.X).select_dtypes("category").columns
+        if len(categories) and "could not convert string" in str(error):
+            error.args = (
+                f"{type(regressor).__name__} cannot read the categories in {listing(categories)} "
+                f"({error}). Encode them with a OneHotEncoder before the regressor, or use a "
+                "regressor that takes categories, such as HistGradientBoostingRegressor.",
+            )
+        raise
 
 
 def stops_early(model: BaseEstimator) -> bool:

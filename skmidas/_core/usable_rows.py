@@ -122,10 +122,11 @@ def explain_gaps(
 ) -> str:
     """Say which rows a regressor that does not accept NaN has lost, and what to do about it."""
     return (
-        f"{type(regressor).__name__} does not accept NaN, so {len(lost):,} rows with a gap in "
-        f"{missing_columns(X, lost)} {fate}. The first is {rows.label(lost[0])}. Fill the gaps "
-        'with MidasFeatures(missing={column: "ffill"}), put an imputer before the regressor, or '
-        "use a regressor that accepts NaN, such as HistGradientBoostingRegressor."
+        f"{type(regressor).__name__} does not accept NaN, so the rows with a gap in "
+        f"{missing_columns(X, lost)} {fate} ({len(lost):,} in all, first at "
+        f'{rows.label(lost[0])}). Fill the gaps with MidasFeatures(missing={{column: "ffill"}}), '
+        "put an imputer before the regressor, or use a regressor that accepts NaN, such as "
+        "HistGradientBoostingRegressor."
     )
 
 

@@ -31,20 +31,22 @@ from skmidas.compose._multi_day import MultiDayRegressor
 class ForecastFeature(InnerRequestsMixin, MetaEstimatorMixin, BaseFeatureStep):
     """Append a model's forecast to the output of `MidasFeatures`, as a feature for the next step.
 
-    The forecasts on the training rows are in sample. That matters little for a model of a few
-    parameters, but a forest's are far better there than later, and the next step overrates them.
+    The forecasts on the training rows are in sample. That matters little for a model with few
+    parameters. But a forest fits its training rows far better than later rows, so the next step
+    would trust its forecasts too much.
 
     Parameters
     ----------
     estimator : regressor
-        One of this library's last steps, or any other. Warm-up rows get its training level.
+        A model from skmidas or another library. Warm-up rows get its training level.
     name : str, optional
-        The column's name, by which a later model's ``exog`` takes it; by default
-        ``variance_forecast``, ``quantile_forecast`` or ``forecast``, numbered if X has that name.
-        A list of quantiles gives ``{name}_{level}`` for each.
+        The name of the new column, which you can pass to a later model's ``exog``. The default is
+        ``variance_forecast``, ``quantile_forecast``, ``interval_forecast`` or ``forecast``, with
+        a number if X has that name already. A list of quantiles gives a column ``{name}_{level}``
+        for each. An interval gives ``{name}_lower`` and ``{name}_upper``.
     target : str, optional
-        The raw column to fit the model to, in place of ``y``. It is read from its lag 1, so the
-        last training day stays out of that fit.
+        A column of the original data to fit the model to, in place of ``y``. Its values are read
+        from its first lag, so the last training day stays out of that fit.
 
     Attributes
     ----------

@@ -36,8 +36,8 @@ from skmidas.exceptions import CapabilityError, DataWarning
 class MultiDayRegressor(BaseWrapper):
     """Forecast, on row t, the total of days t to ``t + days - 1``.
 
-    It takes each day's own ``y``, and builds the totals inside the rows that it is given, so that
-    no training total reaches into a test fold, and no splitter needs a gap.
+    Pass each day's own value as ``y``. The wrapper builds the totals from the training rows
+    alone. No training total can therefore reach into a test fold, and splitters need no gap.
 
     A model of the variance gives the variance of the period, a model of a quantile gives that
     quantile of the period's return, and any other regressor gives the sum of ``y``.
@@ -45,8 +45,8 @@ class MultiDayRegressor(BaseWrapper):
     Parameters
     ----------
     estimator : regressor
-        One of this library's, or any other. Put `MidasFeatures` before this wrapper, and a search
-        around it, so that the search scores totals.
+        A model from skmidas or another library. Put `MidasFeatures` before this wrapper. Put a
+        search around it, so that the search scores totals.
     days : int, default=10
         The number of days in a total.
     strategy : {"auto", "iterated", "direct"}, default="auto"
@@ -56,7 +56,7 @@ class MultiDayRegressor(BaseWrapper):
     n_paths : int, default=10_000
         The number of simulated paths for an iterated quantile.
     random_state : int, Generator or RandomState, default=0
-        Their seed. Every row uses the same draws, which `fit` fixes.
+        The seed of the simulated paths. `fit` fixes the draws, and every row uses the same ones.
     validation : str or int, optional
         For early stopping, the last span of the training rows to hold out: a duration such as
         ``"6M"``, or a number of dates. Training totals that reach into it are dropped. It works
@@ -70,8 +70,8 @@ class MultiDayRegressor(BaseWrapper):
     strategy_ : {"iterated", "direct"}
         The strategy in use; ``"mixed"`` for an average whose members differ.
     level_ : float, ndarray or dict
-        The training totals' mean or quantile, which is the forecast on warm-up rows; of a
-        panel, by asset and first day.
+        The training totals' mean or quantile, which is the forecast on warm-up rows. For a
+        panel, it is a dict by asset and first day.
 
     Examples
     --------

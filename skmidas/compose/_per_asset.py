@@ -54,30 +54,31 @@ class Fitted(TypedDict):
 class PerAsset(BaseWrapper, BasePerAsset):
     """Fit a copy of a model to each asset of a panel, on that asset's rows alone.
 
-    An asset with fewer than 60 training rows past the warm-up has no model. Nor has one that
-    starts anew after the training rows, a year or more later. Their forecasts are NaN, with a
-    warning, and scores leave them out. Rows with a weight of zero do not count among the 60.
+    An asset needs 60 training rows after the warm-up, not counting rows with a weight of zero.
+    With fewer, it has no model. An asset that returns after a pause of a year or more counts as
+    new, and has no model either. The forecasts of such assets are NaN, with a warning, and scores
+    leave them out.
 
     Parameters
     ----------
     estimator : regressor, Pipeline or search
-        One of this library's last steps, or any other. It may start with `MidasFeatures`.
+        A model from skmidas or another library. It may start with `MidasFeatures`.
     on_error : {"raise", "skip"}, default="raise"
         With ``"skip"``, an asset whose fit fails gets NaN, and a warning says why.
     n_jobs : int, optional
         The number of fits at a time, through joblib.
     progress : bool or "auto", default="auto"
-        Whether to show a bar; "auto" does for long work on a terminal or in a notebook.
+        Whether to show a progress bar. "auto" shows one for long work in a terminal or a notebook.
 
     Attributes
     ----------
     estimators_ : dict
-        By asset, the fitted copy, which takes that asset's rows as one series. After a year's
-        pause in the training rows, it is the one for the rows since.
+        Each asset's fitted model, which takes that asset's rows as one series. If the training
+        rows have a pause of a year or more, it is the model of the rows after the pause.
     params_ : DataFrame
-        A row of estimates for each of those assets; of another library's model, its ``coef_``.
+        A row of estimates for each of those assets. For another library's model, its ``coef_``.
     errors_ : dict
-        By asset, why a fit was skipped.
+        The error message of each asset whose fit was skipped.
 
     Examples
     --------
@@ -109,7 +110,7 @@ class PerAsset(BaseWrapper, BasePerAsset):
         Parameters
         ----------
         X : DataFrame of shape (n_rows, n_columns)
-            Indexed by asset and date: what `estimator` takes, of all assets.
+            The input of `estimator` for all the assets, indexed by asset and date.
         y : array-like of shape (n_rows,)
             Each day's own value.
         sample_weight : array-like of shape (n_rows,), optional

@@ -35,14 +35,16 @@ from skmidas.volatility import GarchMidasRegressor
 class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
     """Fit a regressor in units of a volatility forecast, and scale its forecasts back.
 
-    The regressor learns a variance over the model's forecast of it, or a return over that
-    forecast's root. The columns that are built from the asset are divided likewise. So a forest
-    can forecast more than it has ever seen, and learn from assets of any size.
+    The regressor learns ``y`` divided by a model's variance forecast. If ``y`` is the returns, it
+    is divided by the forecast volatility instead. The features that come from the asset's own
+    data are scaled too. A forest can then forecast a larger value than any it has seen, and can
+    learn from assets of any size.
 
     Parameters
     ----------
     regressor : regressor
-        Another library's, also in a Pipeline, a search or `PerAsset`. It never sees the warm-up.
+        A regressor from another library, which may be in a Pipeline, a search or `PerAsset`. It
+        is not given the warm-up rows.
     volatility : regressor, optional
         Any model of the variance; by default ``GarchMidasRegressor()``. It is fitted once, to all
         the training rows, so the forecasts that scale those rows are in sample.
@@ -55,7 +57,7 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
         The power of the volatility that each column is divided by: 1 for the returns, 2 for a
         variance, 0 for what is not the asset's own.
     level_ : float or dict
-        The forecast on warm-up rows; of a panel, by asset and first day.
+        The forecast on warm-up rows. For a panel, it is a dict by asset and first day.
 
     Examples
     --------

@@ -49,10 +49,10 @@ def forecast(
         The number of days. Only models of the variance that are built on `skmidas.base` go
         beyond one.
     known : DataFrame, Series or dict, optional
-        On the days to forecast, the columns that ``MidasFeatures(known=...)`` names: by date or,
-        with no dates, in order.
+        The values on the days to forecast of the columns in ``MidasFeatures(known=...)``. They
+        are matched by date, or taken in order if they have no dates.
     method : {"predict", "expected_shortfall"}, default="predict"
-        What to give of a Value-at-Risk model.
+        Whether a Value-at-Risk model returns its quantile or its expected shortfall.
 
     Returns
     -------
@@ -60,7 +60,7 @@ def forecast(
         Each day's variance or quantile, on the sessions of ``MidasFeatures(calendar=...)`` or,
         without one, on the weekdays on which the data has rows. A total from
         `MultiDayRegressor` stands on its first day, with its length in ``attrs["days"]``.
-        Of a panel, each asset has the days after its own last row. An interval has the columns
+        In a panel, each asset has the days after its own last row. An interval has the columns
         ``lower`` and ``upper``.
 
     Examples

@@ -88,16 +88,16 @@ def walk_forward_predict(
 ) -> Any:
     """Refit on each fold's past, and collect the forecasts for its test rows.
 
-    The first fold's model is probed as in `skmidas.testing.check_causal`, with a
-    `LookAheadWarning` if a forecast moves with its own day's values.
+    The first fold's model goes through the look-ahead check of `skmidas.testing.check_causal`.
+    A `LookAheadWarning` is given if a forecast depends on its own day's values.
 
     Parameters
     ----------
     model : regressor, Pipeline, search, or dict of these
         Each fold fits a copy.
     X : DataFrame, Series or array of shape (n_days, n_columns)
-        What the model takes: each day's own values, if it starts with `MidasFeatures`. Of a
-        panel, the result keeps the index and the order, and a newcomer's forecasts may be NaN.
+        What the model takes: each day's own values, if it starts with `MidasFeatures`. For a
+        panel, the result keeps the order of the rows, and a new asset's forecasts may be NaN.
     y : array-like of shape (n_days,), or dict
         Each day's own value, not shifted; leading NaN is warm-up. With a dict of models it may
         be a dict with the same keys.
@@ -116,7 +116,7 @@ def walk_forward_predict(
     n_jobs : int, optional
         The number of fits at a time, through joblib.
     progress : bool or "auto", default="auto"
-        Whether to show a bar; "auto" does for long work on a terminal or in a notebook.
+        Whether to show a progress bar. "auto" shows one for long work in a terminal or a notebook.
     params : dict, optional
         Arguments for the model's `fit`, as in ``cross_validate``. Those with a value for each
         row are cut to each fold. The key ``"sample_weight"`` reaches the last step of any

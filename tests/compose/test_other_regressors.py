@@ -121,6 +121,12 @@ def test_categories_reach_lightgbm_unchanged(wrapper):
     assert sk.forecast(model).notna().all(axis=None)
 
 
+def test_a_regressor_that_takes_no_categories_is_told_to_encode_them():
+    model = pipe(sk.MultiDayRegressor(Ridge(), 3), static=["sector"])
+    with pytest.raises(ValueError, match="categories in 'sector'.*OneHotEncoder"):
+        model.fit(PANEL.assign(sector=ASSETS), PANEL["rv"])
+
+
 def test_a_new_asset_in_a_new_sector_has_forecasts():
     X = PANEL.assign(sector=np.where(ASSETS == "a", "oil", "banks"))
     booster = HistGradientBoostingRegressor(max_iter=5)
