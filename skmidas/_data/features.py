@@ -202,7 +202,7 @@ class Features(Table):
 
         Whether a gap in another column matters depends on the model that reads the features.
         """
-        if np.isfinite(self.values).all():
+        if self.is_complete():
             return
         columns, sources = self.columns, self.columns.raw_columns
         infinite = np.count_nonzero(np.isinf(self.values), axis=0)

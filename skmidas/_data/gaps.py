@@ -22,13 +22,12 @@ def check_no_gap_read(features: Features, warm_up: WarmUp, columns_read: Collect
 
     A model reads the raw columns that it names, and any column for which its warm-up waits.
     """
+    if features.is_complete():
+        return
     missing = np.isnan(features.values)
     gaps = missing[1:] & ~missing[:-1]
-    with_gaps = np.flatnonzero(gaps.any(axis=0)).tolist()
-    if not with_gaps:
-        return
     start = warm_up(features)
-    for position in with_gaps:
+    for position in np.flatnonzero(gaps.any(axis=0)).tolist():
         is_named = features.columns.meanings[position].source in columns_read
         if is_named or warm_up(_with_column(features, position, np.nan)) > start:
             check_no_gap(features, position)

@@ -75,19 +75,23 @@ class Table:
         columns = to_index(self.columns, dtype=object)
         return pd.DataFrame(self.values.copy(order="F"), self.index, columns, copy=False)
 
-    def check_complete(
-        self, columns: Collection[str] | None = None, stop: int | None = None
-    ) -> None:
-        """Refuse infinities, and NaN past a column's leading ones, in the rows before `stop`."""
+    def is_complete(self, stop: int | None = None) -> bool:
+        """Tell whether the rows before `stop` are finite, apart from each column's leading NaN."""
         values = self.values[:stop]
         finite = np.isfinite(values)
         n_lacking = finite.size - np.count_nonzero(finite)
         if not n_lacking:
+            return True
+        return bool(n_lacking == sum(first_valid(values[:, i]) for i in (~finite[0]).nonzero()[0]))
+
+    def check_complete(
+        self, columns: Collection[str] | None = None, stop: int | None = None
+    ) -> None:
+        """Refuse infinities, and NaN past a column's leading ones, in the rows before `stop`."""
+        if self.is_complete(stop):
             return
-        n_leading = sum(first_valid(values[:, i]) for i in (~finite[0]).nonzero()[0])
-        if n_lacking == n_leading:
-            return
-        for column in np.flatnonzero(~finite.all(axis=0)):
+        values = self.values[:stop]
+        for column in np.flatnonzero(~np.isfinite(values).all(axis=0)):
             name = self.columns[column]
             if columns is None or name in columns:
                 check_no_holes(values[:, column], f"Column {name!r} of X", self)

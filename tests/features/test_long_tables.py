@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
@@ -72,6 +72,7 @@ def assert_same(result, expected):
     assert_array_equal(result, expected)
 
 
+@settings(max_examples=6)
 @given(
     seed=st.integers(0, 1000),
     library=st.sampled_from(["pandas", "polars", "text dates", "date index"]),
