@@ -17,6 +17,7 @@ from skmidas.compose import (
 )
 from skmidas.features import (
     MidasFeatures,
+    OhlcvFeatures,
     Vintages,
     almon_weights,
     beta_weights,
@@ -85,6 +86,7 @@ __all__ = [
     "MidasFeatures",
     "MidasRegressor",
     "MultiDayRegressor",
+    "OhlcvFeatures",
     "PerAsset",
     "QLarchMidasQuantile",
     "RealizedGarchRegressor",

@@ -15,7 +15,7 @@ from collections import namedtuple
 
 import numpy as np
 
-from libc.math cimport M_PI, exp, fabs, sqrt
+from libc.math cimport M_PI, exp, fabs, isnan, sqrt
 
 cdef extern from "_lanes.h":
     """
@@ -80,6 +80,40 @@ def exponential_mean(values, double span, double state):
         m[t + 1] = (1 - 1/span) m[t] + values[t]/span
     """
     return linear_filter(values, 1 / span, 1 - 1 / span, state)
+
+
+def panel_means(
+    const double[::1] values, const Py_ssize_t[::1] lengths, double span, const double[:, :] state
+):
+    """Return the exponential mean up to each row of series that lie end to end, and their states.
+
+    A series' state is its mean and the number of values in it, and is NaN before its first value.
+    The newest value weighs 1/span or, if that is more, 1/number. NaN leaves the mean as it is.
+    """
+    cdef Py_ssize_t i, t, stop = 0
+    cdef double mean, count, weight
+    _check_lengths(values.shape[0], np.sum(lengths))
+    _check_lengths(lengths.shape[0], state.shape[0])
+    _check_lengths(2, state.shape[1])
+    cdef double[::1] means = np.empty(values.shape[0])
+    cdef double[:, ::1] after = np.empty((lengths.shape[0], 2))
+    with nogil:
+        for i in range(lengths.shape[0]):
+            mean, count, weight = state[i, 0], state[i, 1], 1 / span
+            stop += lengths[i]
+            for t in range(stop - lengths[i], stop):
+                if isnan(values[t]):
+                    pass
+                elif count >= span:
+                    mean = (1 - weight) * mean + weight * values[t]
+                elif isnan(count):
+                    mean, count = values[t], 1
+                else:
+                    count += 1
+                    mean += (values[t] - mean) / count
+                means[t] = mean
+            after[i, 0], after[i, 1] = mean, count
+    return np.asarray(means), np.asarray(after)
 
 
 def riskmetrics_filter(returns, double decay, double state):

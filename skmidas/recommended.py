@@ -3,22 +3,34 @@
 from collections.abc import Sequence
 from typing import Any
 
+from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from skmidas._data.totals import check_days
+from skmidas._utils.validation import check_option
 from skmidas.compose import MultiDayRegressor
-from skmidas.features import MidasFeatures
-from skmidas.quantile import CalibratedQuantile
+from skmidas.features import MidasFeatures, OhlcvFeatures
+from skmidas.quantile import CalibratedQuantile, VolatilityQuantile
 from skmidas.volatility import LeverageHarRegressor
+from skmidas.volatility._ohlcv import OhlcvRegressor
 
 __all__ = ["var_model", "variance_model"]
 
 
-def variance_model(days: int = 1, *, realized: str | None = "rv", calendar: Any = None) -> Pipeline:
+def variance_model(
+    days: int = 1,
+    *,
+    realized: str | None = "rv",
+    ohlcv: bool = False,
+    implied: Any = None,
+    events: Any = None,
+    calendar: Any = None,
+) -> Pipeline:
     """Return an unfitted model of the variance of the next day, or of the next several.
 
-    X is one series or a panel, with the returns in the column ``return``. On a panel the forecast
-    uses every market's last close, so it is one for the morning: pass all the assets to `predict`.
+    X is one series or a panel. It holds daily bars, or else has the returns in the column
+    ``return``. On a panel, each forecast uses the last close of every asset, so pass all the assets
+    to `predict`.
 
     Parameters
     ----------
@@ -27,6 +39,15 @@ def variance_model(days: int = 1, *, realized: str | None = "rv", calendar: Any 
     realized : str or None, default="rv"
         The column of X with a realized variance, on which to fit the model. With None, fit it on
         the returns.
+    ohlcv : bool, default=False
+        Whether X holds daily bars: open, high, low and close in any letter case, and optionally an
+        adjusted close and a volume. Fit the model to ``log_returns(X)``. `realized` is not used.
+    implied : Series, optional
+        With bars, the daily close of an implied volatility such as the VIX, with a date index.
+    events : MultiIndex, optional
+        With bars, the pairs of asset and date on which earnings were, or will be, announced. They
+        cover an asset from its first listed date to its last. On other rows, the model expects
+        news on the same dates as in earlier quarters.
     calendar : str, DatetimeIndex, pandas offset or dict, optional
         The trading days on which `forecast` dates its results, such as ``"XNYS"``. See
         `MidasFeatures`.
@@ -35,6 +56,7 @@ def variance_model(days: int = 1, *, realized: str | None = "rv", calendar: Any 
     -------
     Pipeline
         `MidasFeatures`, then a `LeverageHarRegressor`, inside `MultiDayRegressor` for several days.
+        With bars, `OhlcvFeatures` and then a ridge regression on its signals.
 
     Examples
     --------
@@ -46,6 +68,9 @@ def variance_model(days: int = 1, *, realized: str | None = "rv", calendar: Any 
     (22, True)
     """
     days = check_days(days)
+    features = _features(days, ohlcv, implied, events, calendar)
+    if ohlcv:
+        return _pipeline(features, OhlcvRegressor(), days)
     # Long totals overlap, and so say less about the coefficients than their number suggests.
     shared: dict[str, Any] = {"penalty": max(10.0, days**2 / 2), "market": True}
     if realized is None:
@@ -53,7 +78,7 @@ def variance_model(days: int = 1, *, realized: str | None = "rv", calendar: Any 
         model = LeverageHarRegressor((5, 20, 60), target="returns", **shared)
     else:
         model = LeverageHarRegressor(realized=realized, asset_penalty=100.0 * days, **shared)
-    return _pipeline(model, days, calendar)
+    return _pipeline(features, model, days)
 
 
 def var_model(
@@ -61,13 +86,16 @@ def var_model(
     days: int = 1,
     *,
     realized: str | None = "rv",
+    ohlcv: bool = False,
+    implied: Any = None,
+    events: Any = None,
     calendar: Any = None,
 ) -> Pipeline:
     """Return an unfitted model of a quantile of the return over the next day, or the next several.
 
-    X is one series or a panel, with the returns in the column ``return``, on which to fit the
-    model. On a panel the forecast uses every market's last close, so it is one for the morning:
-    pass all the assets to `predict`.
+    X is one series or a panel. It holds daily bars, or else has the returns in the column
+    ``return``. Fit the model to the returns. On a panel, each forecast uses the last close of every
+    asset, so pass all the assets to `predict`.
 
     Parameters
     ----------
@@ -77,6 +105,15 @@ def var_model(
         Row t gets the quantile of the return over days t to ``t + days - 1``.
     realized : str or None, default="rv"
         The column of X with a realized variance, or None for the returns alone.
+    ohlcv : bool, default=False
+        Whether X holds daily bars: open, high, low and close in any letter case, and optionally an
+        adjusted close and a volume. Fit the model to ``log_returns(X)``. `realized` is not used.
+    implied : Series, optional
+        With bars, the daily close of an implied volatility such as the VIX, with a date index.
+    events : MultiIndex, optional
+        With bars, the pairs of asset and date on which earnings were, or will be, announced. They
+        cover an asset from its first listed date to its last. On other rows, the model expects
+        news on the same dates as in earlier quarters.
     calendar : str, DatetimeIndex, pandas offset or dict, optional
         The trading days on which `forecast` dates its results, such as ``"XNYS"``. See
         `MidasFeatures`.
@@ -85,7 +122,8 @@ def var_model(
     -------
     Pipeline
         `MidasFeatures`, then a `CalibratedQuantile` of a `LeverageHarRegressor`, inside
-        `MultiDayRegressor` for several days.
+        `MultiDayRegressor` for several days. With bars, `OhlcvFeatures` and then a quantile model
+        around the regression of `variance_model`.
 
     Examples
     --------
@@ -95,13 +133,29 @@ def var_model(
     >>> round(float((X["return"] < var).mean()), 2)
     0.05
     """
-    volatility = LeverageHarRegressor(
-        realized=realized, calendar=False, target="returns", market=True
-    )
-    model = CalibratedQuantile(volatility, quantile, trends=False, market=True)
-    return _pipeline(model, check_days(days), calendar)
+    days = check_days(days)
+    features = _features(days, ohlcv, implied, events, calendar)
+    model: BaseEstimator
+    if not ohlcv:
+        volatility = LeverageHarRegressor(
+            realized=realized, calendar=False, target="returns", market=True
+        )
+        model = CalibratedQuantile(volatility, quantile, trends=False, market=True)
+    elif days == 1:
+        model = VolatilityQuantile(OhlcvRegressor(), quantile)
+    else:
+        model = CalibratedQuantile(OhlcvRegressor(period=days), quantile, trends=False)
+    return _pipeline(features, model, days)
 
 
-def _pipeline(model: Any, days: int, calendar: Any) -> Pipeline:
-    features = MidasFeatures(K=0, returns="return", market=True, calendar=calendar)
+def _features(days: int, ohlcv: bool, implied: Any, events: Any, calendar: Any) -> BaseEstimator:
+    check_option("ohlcv", ohlcv, (True, False))
+    if ohlcv:
+        return OhlcvFeatures(days, implied=implied, events=events, calendar=calendar)
+    if implied is not None or events is not None:
+        raise ValueError("implied and events are used only with daily bars. Pass ohlcv=True.")
+    return MidasFeatures(K=0, returns="return", market=True, calendar=calendar)
+
+
+def _pipeline(features: BaseEstimator, model: BaseEstimator, days: int) -> Pipeline:
     return make_pipeline(features, model if days == 1 else MultiDayRegressor(model, days))

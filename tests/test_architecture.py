@@ -21,7 +21,7 @@ SHARED = {
 ALLOWED = {
     f"_core/branch.py: {hook}": "BaseModel declares it for the adapter, and users need not see it."
     for hook in ("_columns_read", "_forecast_target", "_regressor_inputs", "_rows_in_fit")
-}
+} | {"recommended.py: skmidas.volatility._ohlcv": "Users reach that model through `recommended`."}
 
 
 def is_private(name):

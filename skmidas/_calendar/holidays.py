@@ -10,7 +10,7 @@ from skmidas._calendar.dates import weekdays
 from skmidas._calendar.periods import trading_week
 from skmidas._utils.arrays import find_runs
 from skmidas._utils.scans import month_numbers
-from skmidas._utils.typing import IntArray
+from skmidas._utils.typing import BoolArray, IntArray
 
 _YEAR, _MOON = 365.2425, 29.530588
 _YEARS_BACK = np.arange(1, 7)
@@ -111,3 +111,10 @@ def _anniversaries(days: IntArray) -> list[IntArray]:
 def _easter(year: int) -> int:
     day = pd.Timestamp(np.datetime64(f"{year:04}-01-01")) + pd.offsets.Easter()
     return int(day.to_datetime64().astype("M8[D]").astype(np.int64))
+
+
+def turn_of_year(days: IntArray) -> tuple[BoolArray, BoolArray]:
+    """Mark 22 to 31 December, when markets are quiet, and 1 to 7 January, when they wake up."""
+    dates = days.astype("M8[D]")
+    years = dates.astype("M8[Y]")
+    return (years + 1) - dates <= np.timedelta64(10, "D"), dates - years < np.timedelta64(7, "D")

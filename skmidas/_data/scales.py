@@ -8,6 +8,7 @@ import numpy as np
 
 from skmidas._data.features import Features, Sample, is_lag_of
 from skmidas._data.panel import FEWEST_ROWS
+from skmidas._data.schema import LOG_BASE
 from skmidas._utils.typing import FloatArray
 
 # An asset, and the first day of its segment.
@@ -73,6 +74,8 @@ def rescale(features: Features, scales: Scales) -> tuple[Features, FloatArray]:
             size = running_size(values[:, group[0]], signed)
         values[:, group] /= size[:, None]
         sizes.append(size)
+    if LOG_BASE in features.signals:
+        values[:, features.signals[LOG_BASE]] -= np.log(sizes[0])
     if known is not None:
         return replace(features, values=values), np.full(len(values), known[-1])
     source, power, ratio = scales["target"]
@@ -114,8 +117,8 @@ def own_columns(samples: Sequence[Sample], guide: Features) -> list[list[int]]:
         if not shared:
             own.append(block)
     for position in guide.signals.values():
-        is_market = guide.columns.meanings[position].kind == "market"
-        if not is_market and not _is_shared(position, samples, guide):
+        is_forecast = guide.columns.meanings[position].kind is None
+        if is_forecast and not _is_shared(position, samples, guide):
             own.append([position])
     return own
 

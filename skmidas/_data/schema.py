@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from skmidas._utils.findings import listing
 
-_NAME = re.compile(r"(.*)_(?:(lag|mean|midas)([1-9]\d*)|(known|market|midas))", re.DOTALL)
+_NAME = re.compile(r"(.*)_(?:(lag|mean|midas)([1-9]\d*)|(known|market|midas|ohlcv))", re.DOTALL)
+# The column of `OhlcvFeatures` with the log of the recent volatility, in the units of the returns.
+LOG_BASE = "log_base"
 
 
 class Meaning(NamedTuple):
@@ -20,6 +22,8 @@ class Meaning(NamedTuple):
 @lru_cache(maxsize=4096)  # a walk forward reads the same names in every fold
 def parse_name(name: str) -> Meaning:
     """Read the meaning of one column's name."""
+    if name == LOG_BASE:
+        return Meaning("base", name)
     if (match := _NAME.fullmatch(name)) is None:
         return Meaning(None, name)
     return Meaning(match[2] or match[4], match[1], int(match[3] or 1))
@@ -71,9 +75,15 @@ class Schema(list[str]):
 
     @cached_property
     def signals(self) -> dict[str, int]:
-        """The position of each column that goes by its full name: the market's, and forecasts."""
+        """The position of each column that goes by its full name: signals and forecasts."""
         taken = self.daily | self.known | self.blocks
-        return {self[i]: i for i, _ in self._of("market", None) if self[i] not in taken}
+        columns = self._of("market", "base", "ohlcv", None)
+        return {self[i]: i for i, _ in columns if self[i] not in taken}
+
+    @cached_property
+    def ohlcv(self) -> dict[str, int]:
+        """The position of each signal of `OhlcvFeatures`. These signals have no units."""
+        return {each.source: position for position, each in self._of("ohlcv")}
 
     @property
     def has_returns(self) -> bool:
@@ -134,6 +144,11 @@ def known_name(column: str) -> str:
 def market_name(column: str) -> str:
     """Name the mean over all assets of a column's last values."""
     return f"{column}_market"
+
+
+def ohlcv_name(signal: str) -> str:
+    """Name a signal from daily bars."""
+    return f"{signal}_ohlcv"
 
 
 def midas_name(variable: str, lag: int | None = None) -> str:

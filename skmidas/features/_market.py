@@ -29,7 +29,7 @@ def market_columns(
     if not past.is_panel:
         return _series_market(signed, past, joined[0].series, joined[0].passed)
     period = period_of(past.series(past.longest))
-    _warn_of_absent(past, new, period, calendar)
+    warn_of_absent(past, new, period, calendar)
     return _panel_market(signed, past, new, joined, period)
 
 
@@ -108,7 +108,7 @@ def _mean_before(series: list[tuple[IntArray, FloatArray]], wanted: IntArray) ->
     return means[np.searchsorted(calendar, wanted)]
 
 
-def _warn_of_absent(past: Dataset, new: Dataset, period: str | None, calendar: Any) -> None:
+def warn_of_absent(past: Dataset, new: Dataset, period: str | None, calendar: Any) -> None:
     """Warn of assets that traded until the training rows ended, and whose later days X lacks."""
     dates, last, given = np.unique(past.ordinals), int(new.ordinals.max()), new.latest
     if not ((new.ordinals > dates[-1]) & (new.ordinals < last)).any():

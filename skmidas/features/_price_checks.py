@@ -88,6 +88,11 @@ def check_bars(logs: dict[str, FloatArray], label: Label, skipped: Mask) -> Mask
     return bad
 
 
+def jumps_like_split(moves: FloatArray, span: FloatArray) -> Mask:
+    """Mark the large moves on days with a narrow range. News would widen the range too."""
+    return np.abs(moves) > np.maximum(_SMALL_SPLIT, 5 * span)
+
+
 def _following(values: FloatArray) -> FloatArray:
     return previous(values[::-1])[::-1]
 
@@ -111,9 +116,8 @@ def _find_jumps(moves: FloatArray, logs: dict[str, FloatArray], adjusted: bool) 
     like_split = (size > _LARGE_SPLIT) | (np.abs(size - _THREE_FOR_TWO) < 3)
     splits = like_split & ~(size < 12 * _nearby_size(moves))
     if "high" in logs and "low" in logs:
-        # News that moves a price so far also makes for a wide range.
         span = logs["high"] - logs["low"]
-        splits = np.where(span > 0, size > np.maximum(_SMALL_SPLIT, 5 * span), splits)
+        splits = np.where(span > 0, jumps_like_split(moves, span), splits)
     return other_units | splits
 
 

@@ -26,6 +26,11 @@ def price_kind(label: Hashable) -> str | None:
     return next((kind for kind, pattern in _PRICES.items() if _matches(pattern, label)), None)
 
 
+def is_volume(label: Hashable) -> bool:
+    """Return True for the heading of the volume traded."""
+    return _matches("(px)?volume", label)
+
+
 def is_field(label: Hashable) -> bool:
     """Return True for a heading such as "Close" or "Volume", as opposed to a ticker."""
     return price_kind(label) is not None or _matches(_OTHER_FIELDS, label)

@@ -103,6 +103,11 @@ def range_variance(ohlc: Any, *, overnight: bool = True) -> pd.Series:
     )
 
 
+def garman_klass(span: FloatArray, move: FloatArray) -> FloatArray:
+    """Return the variance within a day, from its log range and its move from open to close."""
+    return span**2 / 2 - (2 * np.log(2) - 1) * move**2
+
+
 class _Bars(NamedTuple):
     """One asset's daily prices, oldest first."""
 
@@ -153,7 +158,7 @@ def _range_variance(frame: pd.DataFrame, overnight: bool) -> pd.Series:
     bad = check_prices(logs, label, adjusted=adjusted, used=overnight)
     bad |= check_bars(logs, label, skipped=bad)
     _warn_of_odd_bars(raw, span, outside & ~bad, bars.table)
-    variance = span**2 / 2 - (2 * np.log(2) - 1) * (raw["close"] - raw["open"]) ** 2
+    variance = garman_klass(span, raw["close"] - raw["open"])
     if overnight:
         variance += (logs["open"] - previous(raw.get("adjusted", raw["close"]))) ** 2
     return bars.to_series(variance, frame.index, "range_var")
