@@ -17,10 +17,12 @@ import numpy as np
 
 from libc.math cimport M_PI, exp, fabs, isnan, sqrt
 
+from skmidas._utils.interrupts cimport check_interrupt
+
 cdef extern from "_lanes.h":
     """
-    static void skmidas_sum_gjr_paths(void*, double*) FOR_EACH_CPU;
-    static void skmidas_run_mf2_paths(void*, double*) FOR_EACH_CPU;
+    static int skmidas_sum_gjr_paths(void*, double*) FOR_EACH_CPU;
+    static int skmidas_run_mf2_paths(void*, double*) FOR_EACH_CPU;
     """
 
 # Paths are stepped this many at a time, so that their states stay in the nearest cache.
@@ -63,12 +65,13 @@ def linear_paths(const double[:, :] inputs, double decay, double state):
 
         x[day + 1] = decay x[day] + inputs[day]
     """
-    cdef Py_ssize_t day, i
+    cdef Py_ssize_t day, i, work = 0
     result = np.empty((inputs.shape[0], inputs.shape[1]))
     result[:1] = state
     cdef double[:, ::1] x = result
     with nogil:
         for day in range(inputs.shape[0] - 1):
+            check_interrupt(&work, inputs.shape[1])
             for i in range(inputs.shape[1]):
                 x[day + 1, i] = decay * x[day, i] + inputs[day, i]
     return result
@@ -181,10 +184,11 @@ def gjr_paths(const double[:, ::1] shocks, Gjr c, double state):
 
         h[day + 1] = omega + (beta + (alpha + gamma [z[day] < 0]) z[day]²) h[day]
     """
-    cdef Py_ssize_t day, i, horizon = shocks.shape[0], n_paths = shocks.shape[1]
+    cdef Py_ssize_t day, i, work = 0, horizon = shocks.shape[0], n_paths = shocks.shape[1]
     cdef double[:, ::1] errors = np.empty((horizon, n_paths)), h = np.empty((horizon, n_paths))
     with nogil:
         for day in range(horizon):
+            check_interrupt(&work, n_paths)
             for i in range(n_paths):
                 h[day, i] = state if day == 0 else (
                     c.omega + _gjr_growth(shocks[day - 1, i], &c) * h[day - 1, i]
@@ -211,13 +215,13 @@ def gjr_totals(const double[:, ::1] shocks, Gjr c, double state):
     return np.asarray(totals)
 
 
-cdef void _sum_gjr_paths "skmidas_sum_gjr_paths"(void* paths, double* totals) noexcept nogil:
+cdef int _sum_gjr_paths "skmidas_sum_gjr_paths"(void* paths, double* totals) except -1 nogil:
     cdef GjrPaths p = (<GjrPaths*>paths)[0]
     cdef double h[GJR_BLOCK]
     cdef double sums[GJR_BLOCK]
     cdef double root = sqrt(p.first)
     cdef const double* z
-    cdef Py_ssize_t day, i, count, start = 0
+    cdef Py_ssize_t day, i, count, start = 0, work = 0
     while start < p.n_paths:
         z, count = p.shocks + start, min(<Py_ssize_t>GJR_BLOCK, p.n_paths - start)
         for i in range(count):
@@ -231,6 +235,8 @@ cdef void _sum_gjr_paths "skmidas_sum_gjr_paths"(void* paths, double* totals) no
         for i in range(count):
             totals[start + i] = sums[i]
         start += count
+        check_interrupt(&work, count * p.horizon)
+    return 0
 
 
 # EGARCH and Realized GARCH ---------------------------------------------------------------------
@@ -341,7 +347,7 @@ def mf2_totals(const double[:, ::1] shocks, Mf2 c, state, double[:, ::1] varianc
     return np.asarray(totals)
 
 
-cdef void _run_mf2_paths "skmidas_run_mf2_paths"(void* paths, double* totals) noexcept nogil:
+cdef int _run_mf2_paths "skmidas_run_mf2_paths"(void* paths, double* totals) except -1 nogil:
     cdef Mf2Paths p = (<Mf2Paths*>paths)[0]
     cdef double tau[MF2_BLOCK]
     cdef double g[MF2_BLOCK]
@@ -350,7 +356,7 @@ cdef void _run_mf2_paths "skmidas_run_mf2_paths"(void* paths, double* totals) no
     cdef double z, V, weight = p.c.lambda1 / p.window
     cdef Gjr gjr = Gjr(p.c.omega, p.c.alpha, p.c.gamma, p.c.beta)
     cdef double* oldest
-    cdef Py_ssize_t day, i, count, at, start = 0
+    cdef Py_ssize_t day, i, count, at, start = 0, work = 0
     while start < p.n_paths:
         count = min(<Py_ssize_t>MF2_BLOCK, p.n_paths - start)
         for i in range(count):
@@ -375,6 +381,8 @@ cdef void _run_mf2_paths "skmidas_run_mf2_paths"(void* paths, double* totals) no
         for i in range(count):
             totals[start + i] = sums[i]
         start += count
+        check_interrupt(&work, count * p.horizon)
+    return 0
 
 
 # CAViaR ----------------------------------------------------------------------------------------

@@ -1,17 +1,21 @@
 """The distributions of the innovations, all with mean zero and variance one."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_float
 
 __all__ = ["Distribution", "Normal", "SkewedT", "StudentT"]
+
+_DRAWS_AT_ONCE = 1_000_000
 
 
 class Distribution(ABC):
@@ -82,7 +86,7 @@ class Normal(Distribution):
 
     def sample(self, shape: int | tuple[int, ...], rng: np.random.Generator) -> FloatArray:
         """Draw an array of this shape."""
-        return rng.standard_normal(shape)
+        return _draw(rng.standard_normal, shape)
 
 
 @dataclass(frozen=True)
@@ -171,10 +175,10 @@ class SkewedT(Distribution):
 
     def sample(self, shape: int | tuple[int, ...], rng: np.random.Generator) -> FloatArray:
         """Draw an array of this shape."""
-        t = self._scale * rng.standard_t(self.nu, shape)
+        t = self._scale * _draw(partial(rng.standard_t, self.nu), shape)
         if not self.skew:
             return t
-        (a, b), left = self._a_b, rng.random(shape) < (1 - self.skew) / 2
+        (a, b), left = self._a_b, _draw(rng.random, shape) < (1 - self.skew) / 2
         return (np.abs(t) * np.where(left, self.skew - 1, self.skew + 1) - a) / b
 
 
@@ -196,6 +200,16 @@ class StudentT(SkewedT):
     skew: float = field(default=0.0, init=False, repr=False)
 
     bounds: ClassVar = {"nu": SkewedT.bounds["nu"]}
+
+
+def _draw(generate: Callable[..., ArrayLike], shape: int | tuple[int, ...]) -> FloatArray:
+    """Return the numbers that one call would, in blocks, between which Ctrl-C is answered."""
+    draws = np.empty(shape)
+    flat = draws.reshape(-1)
+    for start in range(0, len(flat), _DRAWS_AT_ONCE):
+        block = flat[start : start + _DRAWS_AT_ONCE]
+        block[:] = generate(len(block))
+    return draws
 
 
 def _tail_mean(mean_below: float, p: float) -> float:

@@ -12,6 +12,7 @@ from libc.string cimport memcmp
 
 from skmidas._optimize.lanes cimport LANES, each_lane
 from skmidas._optimize.objective cimport Arena, Evaluation, Objective
+from skmidas._utils.interrupts cimport check_interrupt
 
 # How a start ended. The first two have found nothing that another start has not.
 cpdef enum:
@@ -88,7 +89,7 @@ def maximize(
 
     Return the points reached, their log-likelihoods, how each start ended, and its iterations.
     """
-    cdef Py_ssize_t i, lane, waiting = 0, n_starts = len(starts)
+    cdef Py_ssize_t i, lane, waiting = 0, work = 0, n_starts = len(starts)
     result = Result(
         np.array(starts, dtype=float, order="C"),
         np.empty(n_starts),
@@ -140,6 +141,7 @@ def maximize(
             if not e.wanted:
                 break
             objective.evaluate(&e)
+            check_interrupt(&work, objective.n_rows)
 
             for lane in range(LANES):
                 it = &iterates[lane]

@@ -15,6 +15,7 @@ from libc.math cimport INFINITY, isfinite
 from libc.string cimport memset
 
 from skmidas._optimize.lanes cimport LANES, each_lane, lanes, splat
+from skmidas._utils.interrupts cimport check_interrupt
 
 
 cdef inline size_t _aligned(size_t n_bytes) noexcept:
@@ -67,7 +68,7 @@ cdef class Objective:
         """Give each point's log-likelihood, and its gradient in the free parameters."""
         cdef Evaluation e
         cdef Arena arena = Arena()
-        cdef Py_ssize_t batch, first, lane, i, count, n = points.shape[0]
+        cdef Py_ssize_t batch, first, lane, i, count, work = 0, n = points.shape[0]
         cdef double[::1] loglik = np.empty(n)
         cdef double[:, ::1] gradient = np.empty((n, free.shape[0]))
         self.check_size(points.shape[1])
@@ -81,6 +82,7 @@ cdef class Objective:
                     for i in range(self.n_params):
                         each_lane(&e.x[i])[lane] = points[min(first + lane, n - 1), i]
                 self.evaluate(&e)
+                check_interrupt(&work, self.n_rows)
                 for lane in range(count):
                     loglik[first + lane] = each_lane(e.loglik)[lane]
                     for i in range(e.free.n):
@@ -281,7 +283,7 @@ cdef class SumObjective(Objective):
     cdef int evaluate(self, Evaluation* e) except -1 nogil:
         cdef Summand* summands = <Summand*>e.scratch
         cdef Evaluation* own
-        cdef Py_ssize_t i, k, n_cells = e.free.n * e.free.n if e.with_information else 0
+        cdef Py_ssize_t i, k, work = 0, n_cells = e.free.n * e.free.n if e.with_information else 0
         e.loglik[0] = splat(0)
         memset(e.gradient, 0, self.n_params * LANES * sizeof(double))
         memset(e.information, 0, n_cells * LANES * sizeof(double))
@@ -289,6 +291,7 @@ cdef class SumObjective(Objective):
             own = &summands[k].evaluation
             own.wanted, own.with_information = e.wanted, e.with_information
             (<Objective>summands[k].objective).evaluate(own)
+            check_interrupt(&work, (<Objective>summands[k].objective).n_rows)
             e.loglik[0] += own.loglik[0]
             for i in range(self.n_params):
                 e.gradient[i] += own.gradient[i]

@@ -9,6 +9,7 @@ cimport cython
 from libc.math cimport copysign, fabs, sqrt
 
 from skmidas._optimize.lanes cimport LANES, lanes, splat
+from skmidas._utils.interrupts cimport check_interrupt
 
 import numpy as np
 
@@ -28,6 +29,7 @@ cdef enum Outcome:
     OPTIMAL
     UNBOUNDED
     STUCK
+    INTERRUPTED
 
 
 cdef inline double dot(const double* a, const double* b, Int n) noexcept nogil:
@@ -71,7 +73,7 @@ cdef inline void subtract(
         y = out
 
 
-cdef int run_on_this_cpu "skmidas_run"(void* solver, const double* target) noexcept nogil:
+cdef int run_on_this_cpu "skmidas_run"(void* solver, const double* target) except -1 nogil:
     return (<QuantileSolver>solver).run(target)
 
 
@@ -80,6 +82,7 @@ cdef class QuantileSolver:
     """Minimise the pinball loss of a run of similar problems, each of one shape."""
 
     cdef Int n, p, m  # rows, columns, and rows in the working set
+    cdef Int cells_done  # since the last look for Ctrl-C
     cdef readonly double quantile
     cdef double band
     cdef bint warm
@@ -161,7 +164,7 @@ cdef class QuantileSolver:
             )
         return loss
 
-    cdef Outcome run(self, const double* target) noexcept nogil:
+    cdef Outcome run(self, const double* target) except INTERRUPTED nogil:
         cdef Int i, n = self.n
         cdef double total = 0
         cdef Outcome outcome
@@ -182,6 +185,7 @@ cdef class QuantileSolver:
         self.select()
         self.factor()
         while True:
+            check_interrupt(&self.cells_done, n * self.p)
             outcome = self.descend()
             if outcome == UNBOUNDED and self.m < n:
                 self.widen()
@@ -190,7 +194,7 @@ cdef class QuantileSolver:
             if outcome != OPTIMAL or not self.add_crossed():
                 return outcome
 
-    cdef void start_cold(self) noexcept nogil:
+    cdef int start_cold(self) except -1 nogil:
         """Solve on evenly spaced rows, to learn roughly which rows lie near the quantile."""
         cdef Int i, j, n = self.n
         cdef Int every = <Int>(n / (2 * self.wanted())) + 1
@@ -208,6 +212,7 @@ cdef class QuantileSolver:
         for j in range(self.p):
             if self.basis[j] != EMPTY:
                 self.slope[self.basis[j]] = self.residual[self.basis[j]] = 0
+        return 0
 
     cdef double wanted(self) noexcept nogil:
         """Give the size of a working set that is cheap, yet seldom too small."""
@@ -368,7 +373,7 @@ cdef class QuantileSolver:
                 self.residual[i] = self.y[i]
         subtract(self.y, self.X, self.n, self.b, self.p, self.n, self.residual)
 
-    cdef Outcome descend(self) noexcept nogil:
+    cdef Outcome descend(self) except INTERRUPTED nogil:
         """Take simplex steps until no edge lowers the loss of the working set."""
         cdef Int _, i, slot, count, entering, p = self.p, m = self.m
         cdef double fall, length, spread = 0
@@ -383,6 +388,7 @@ cdef class QuantileSolver:
             if self.side[i] * residual[i] < 0:
                 self.set_side(i, -self.side[i])
         for _ in range(1000 + 50 * (m + p)):
+            check_interrupt(&self.cells_done, m * p)
             slot = self.choose_edge(&fall)
             if slot == EMPTY:
                 return OPTIMAL

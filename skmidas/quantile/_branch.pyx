@@ -3,6 +3,8 @@
 from libc.float cimport DBL_EPSILON
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
+from skmidas._utils.interrupts cimport check_interrupt
+
 import numpy as np
 
 cdef extern from *:
@@ -71,9 +73,10 @@ def draw_counts(Py_ssize_t n_trees, Py_ssize_t n_rows, uint64_t seed):
     """Count how often each tree's bootstrap sample holds each row."""
     result = np.zeros((n_trees, n_rows), np.uint8)
     cdef uint8_t[:, ::1] counts = result
-    cdef Py_ssize_t tree, _
+    cdef Py_ssize_t tree, _, work = 0
     with nogil:
         for tree in range(n_trees):
+            check_interrupt(&work, n_rows)
             for _ in range(n_rows):
                 counts[tree, draw_below(&seed, n_rows)] += 1
     return result
@@ -105,7 +108,7 @@ cdef class Trees:
         """Give each row's quantile and shortfall. `lagged` is the quantile before the first."""
         result = np.empty((2, inputs.shape[0]))
         cdef double[:, ::1] out = result
-        cdef Py_ssize_t row, j, tree, total, n_trees = self.leaves.shape[0]
+        cdef Py_ssize_t row, j, tree, total, work = 0, n_trees = self.leaves.shape[0]
         cdef float[::1] query = np.empty(inputs.shape[1] + 1, np.float32)
         with nogil:
             for row in range(inputs.shape[0]):
@@ -114,6 +117,7 @@ cdef class Trees:
                 query[inputs.shape[1]] = <float>lagged
                 total = 0
                 for tree in range(n_trees):
+                    check_interrupt(&work, self.values.shape[0])
                     self.locate(tree, &query[0])
                     total += self.sizes[tree]
                 for tree in range(n_trees):
@@ -211,6 +215,7 @@ cdef class Grower(Trees):
         Py_ssize_t max_depth,
     ):
         cdef Py_ssize_t n_trees = counts.shape[0], n_rows = counts.shape[1], tree, line, i, end
+        cdef Py_ssize_t work = 0
         super().__init__(np.asarray(columns[len(order) - 1], float)[order[len(order) - 1]], n_trees)
         self.columns, self.order, self.counts = columns, order, counts
         self.n_nodes, self.n_inputs, self.max_features = n_trees, len(order) - 1, max_features
@@ -227,6 +232,7 @@ cdef class Grower(Trees):
                 for i in range(n_rows):
                     self.rank_of[line, order[line, i]] = <int32_t>i
             for tree in range(n_trees):
+                check_interrupt(&work, n_rows)
                 end = 0
                 for i in range(n_rows):
                     self.rows[tree, end] = <int32_t>i
@@ -245,9 +251,10 @@ cdef class Grower(Trees):
 
     def measure(self):
         """Grow all of a new forest; give the most nodes in a tree and the most draws in a leaf."""
-        cdef Py_ssize_t tree, before, n_nodes = 0, n_draws = 0
+        cdef Py_ssize_t tree, before, n_nodes = 0, n_draws = 0, work = 0
         with nogil:
             for tree in range(self.leaves.shape[0]):
+                check_interrupt(&work, self.values.shape[0] * self.max_features)
                 before = self.n_nodes
                 n_draws = max(n_draws, self.grow_all(tree))
                 n_nodes = max(n_nodes, self.n_nodes - before + 1)

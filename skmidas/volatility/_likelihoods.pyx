@@ -39,6 +39,7 @@ cdef struct Series:
     const double* current
     const double* shocks
     const Py_ssize_t* periods
+    const double* row_weights  # of each row's likelihood, or NULL
     Midas midas
 
 
@@ -52,6 +53,7 @@ cdef class Likelihood(Objective):
         cdef const double[::1] current = data.current, shocks = data.shocks
         cdef const Py_ssize_t[::1] periods = data.periods, terms = data.midas[1]
         cdef const double[:, ::1] lags = data.midas[0], basis = data.midas[2]
+        cdef const double[::1] row_weights = data.weight
         cdef Midas* m = &s.midas
         s.n_rows, s.n_periods = current.shape[0], lags.shape[0]
         m.first, m.n_terms, m.n_lags = first_term, terms.shape[0] - 1, lags.shape[1]
@@ -61,14 +63,31 @@ cdef class Likelihood(Objective):
             and m.n_terms >= 0
             and basis.shape[0] == 2
             and terms[m.n_terms] == basis.shape[1] == m.n_lags
+            and (row_weights is None or row_weights.shape[0] == s.n_rows)
         ):
             raise ValueError("The arrays of a sample do not fit together.")
         s.n_params, s.dist = first_term + 3 * m.n_terms, ("normal", "t", "skewt").index(data.dist)
         m.terms, m.lags, m.basis[0], m.basis[1] = &terms[0], &lags[0, 0], &basis[0, 0], &basis[1, 0]
         s.current, s.shocks, s.periods = &current[0], &shocks[0], &periods[0]
+        s.row_weights = NULL if row_weights is None else &row_weights[0]
         self.n_params, self.n_rows, self.has_expected_information = s.n_params, s.n_rows, True
         self.data = data
         return 0
+
+
+# Each pass takes a constant `weighted`, so the compiler makes a separate loop for weighted rows.
+
+cdef inline double count_rows(
+    const Series* s, bint weighted, Py_ssize_t start, Py_ssize_t stop
+) noexcept nogil:
+    """Return the number of rows from `start` up to `stop`, or the sum of their weights."""
+    cdef Py_ssize_t t
+    cdef double total = 0
+    if not weighted:
+        return stop - start
+    for t in range(start, min(stop, s.n_rows)):
+        total += s.row_weights[t]
+    return total
 
 
 cdef inline void clear_derivatives(Evaluation* e, lanes* first_by, Py_ssize_t n) noexcept nogil:

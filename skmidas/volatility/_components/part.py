@@ -89,6 +89,8 @@ class Sample:
         Each day's own return, or the root of its proxy. It is empty except in a fit.
     n_trained : int or None
         As in `Features`.
+    weight : ndarray of shape (n_rows,) or None
+        In a weighted fit, the weight of each row's likelihood.
 
     Examples
     --------
@@ -102,6 +104,7 @@ class Sample:
     lags: dict[str, FloatArray]
     observed: FloatArray
     n_trained: int | None = None
+    weight: FloatArray | None = None
 
     def errors(self, params: Params) -> FloatArray:
         """Return yesterday's shock less ``mu``."""
@@ -119,6 +122,7 @@ class KernelData(NamedTuple):
     scale: float
     sample: Sample  # in the data's units
     coordinates: dict[str, Parameter]  # in the order of a point
+    weight: FloatArray | None = None  # of each row's likelihood
 
 
 class Part:

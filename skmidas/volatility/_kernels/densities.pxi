@@ -139,6 +139,23 @@ cdef inline void add_row(Sums* s, const Density* d, int dist, Row* row) noexcept
         row.by_log_h = 0.5 * square - 0.5
 
 
+cdef inline void add_weighted_row(
+    Sums* s, const Density* d, int dist, Row* row, double weight
+) noexcept nogil:
+    """Do `add_row` for a row that counts `weight` times. Its logs cannot wait in a product."""
+    cdef Sums own
+    clear_sums(&own)
+    add_row(&own, d, dist, row)
+    if dist != NORMAL:
+        s.log_tail += weight * lanes_log(own.tail_product)
+    s.weighted_square += weight * own.weighted_square
+    s.by_shift += weight * own.by_shift
+    s.by_stretch += weight * own.by_stretch
+    s.by_side += weight * own.by_side
+    row.by_log_h *= weight
+    row.by_mean *= weight
+
+
 cdef inline void take_logs(Sums* s, int dist, bint last) noexcept nogil:
     """Empty a product into its sum of logs, if it is about to leave the range or the rows end."""
     if last or not all_between(1e-40, s.h_product, 1e40):

@@ -32,13 +32,15 @@ cdef class EgarchLikelihood(Likelihood):
 cdef void _evaluate_egarch "skmidas_evaluate_egarch"(void* series, void* evaluation) noexcept nogil:
     # A constant argument, so that the compiler makes a loop with no branch for the usual case.
     cdef Series* s = <Series*>series
-    if s.dist == NORMAL:
-        _egarch_pass(s, <Evaluation*>evaluation, NORMAL)
+    if s.row_weights:
+        _egarch_pass(s, <Evaluation*>evaluation, s.dist, True)
+    elif s.dist == NORMAL:
+        _egarch_pass(s, <Evaluation*>evaluation, NORMAL, False)
     else:
-        _egarch_pass(s, <Evaluation*>evaluation, s.dist)
+        _egarch_pass(s, <Evaluation*>evaluation, s.dist, False)
 
 
-cdef inline void _egarch_pass(Series* s, Evaluation* e, int dist) noexcept nogil:
+cdef inline void _egarch_pass(Series* s, Evaluation* e, int dist, bint weighted) noexcept nogil:
     """Pass once over the rows, period by period.
 
     As dz = -z/2 d(log h), each derivative of l is `carry = beta - news/2` times the last, where
@@ -54,6 +56,7 @@ cdef inline void _egarch_pass(Series* s, Evaluation* e, int dist) noexcept nogil
     cdef lanes mu = e.x[MU], alpha = e.x[ALPHA], gamma = e.x[GAMMA], beta = e.x[BETA]
     cdef lanes l = splat(0), sum_inv_h = splat(0), log_tau, exponent, inv_sd
     cdef lanes z, sign, size, news, carry
+    cdef double count
     cdef bint with_mean = e.free.mask[MU]
     cdef EgarchSlopes l_by, score
     cdef LongSlopes l_by_long, long_score
@@ -80,9 +83,13 @@ cdef inline void _egarch_pass(Series* s, Evaluation* e, int dist) noexcept nogil
             row.error, row.inv_h = s.current[t] - mu, inv_sd * inv_sd
             if e.rows:
                 row_loglik(&d, dist, &row, &exponent)
-                e.rows[t] = each_lane(&exponent)[0]
-            sums.log_h += log_tau + l
-            add_row(&sums, &d, dist, &row)
+                e.rows[t] = each_lane(&exponent)[0] * count_rows(s, weighted, t, t + 1)
+            if weighted:
+                sums.log_h += s.row_weights[t] * (log_tau + l)
+                add_weighted_row(&sums, &d, dist, &row, s.row_weights[t])
+            else:
+                sums.log_h += log_tau + l
+                add_row(&sums, &d, dist, &row)
             if dist != NORMAL and t % 16 == 0:
                 take_logs(&sums, dist, False)
             score.mu += row.by_mean + row.by_log_h * l_by.mu
@@ -95,8 +102,9 @@ cdef inline void _egarch_pass(Series* s, Evaluation* e, int dist) noexcept nogil
                 m.log_h_by[MU], m.log_h_by[ALPHA] = l_by.mu, l_by.alpha
                 m.log_h_by[GAMMA], m.log_h_by[BETA] = l_by.gamma, l_by.beta
                 set_long_log_h_by(s, m, &l_by_long)
-                add_outer(e.information, &e.free, m.log_h_by, block)
-                sum_inv_h += row.inv_h * <double>block
+                count = count_rows(s, weighted, t, t + block)
+                add_outer(e.information, &e.free, m.log_h_by, count)
+                sum_inv_h += row.inv_h * count
 
             z = s.shocks[t] - mu
             sign = 1.0 - if_negative(z, splat(2))
@@ -115,11 +123,12 @@ cdef inline void _egarch_pass(Series* s, Evaluation* e, int dist) noexcept nogil
             l = news + (beta * l - alpha * MEAN_SIZE)
         end_log_period(s, e, m, &long_score, &l_by_long)
 
-    add_up(&sums, &d, dist, s.n_rows, &total)
+    count = count_rows(s, weighted, 0, s.n_rows)
+    add_up(&sums, &d, dist, count, &total)
     e.gradient[MU], e.gradient[ALPHA] = score.mu, score.alpha
     e.gradient[GAMMA], e.gradient[BETA] = score.gamma, score.beta
     e.gradient[INV_NU], e.gradient[SKEW] = total.by_inv_nu, total.by_skew
     e.loglik[0] = total.loglik
     reject_overflow(e, &e.gradient[ALPHA])
     if e.with_information:
-        scale_outer(e, &d, s.n_rows, &sum_inv_h, INV_NU)
+        scale_outer(e, &d, count, &sum_inv_h, INV_NU)

@@ -73,11 +73,13 @@ cdef struct GjrSlopes:
 cdef struct Pass:
     # What a pass reads and keeps up on every row. It is a local, so that it stays in registers.
     int dist
-    bint with_mean  # or a skew: the general loop
+    bint with_mean  # or a skew, or weights: the general loop
+    bint weighted
     bint has_negative_exog
     Py_ssize_t n_exog, exog_width  # those in use, and all
     const double* current
     const double* shocks
+    const double* row_weights
     const Squares* squares
     const double* exog
     lanes* z
@@ -149,22 +151,25 @@ cdef void _evaluate_gjr "skmidas_evaluate_gjr"(void* sample, void* evaluation) n
     cdef Py_ssize_t n_exog = s.n_exog
     while n_exog and not is_used(e.x, &e.free, FIRST_Z + n_exog - 1):
         n_exog -= 1
-    if e.rows:
-        _gjr_pass(s, e, s.series.dist, s.n_exog, True, True)
+    if s.series.row_weights:
+        _gjr_pass(s, e, s.series.dist, n_exog, True, e.rows != NULL, True)
+    elif e.rows:
+        _gjr_pass(s, e, s.series.dist, s.n_exog, True, True, False)
     elif s.series.dist == SKEWED or n_exog > 1 or is_used(e.x, &e.free, MU):
-        _gjr_pass(s, e, s.series.dist, n_exog, True, False)
+        _gjr_pass(s, e, s.series.dist, n_exog, True, False, False)
     elif s.series.dist == NORMAL and n_exog:
-        _gjr_pass(s, e, NORMAL, 1, False, False)
+        _gjr_pass(s, e, NORMAL, 1, False, False, False)
     elif s.series.dist == NORMAL:
-        _gjr_pass(s, e, NORMAL, 0, False, False)
+        _gjr_pass(s, e, NORMAL, 0, False, False, False)
     elif n_exog:
-        _gjr_pass(s, e, STUDENT, 1, False, False)
+        _gjr_pass(s, e, STUDENT, 1, False, False, False)
     else:
-        _gjr_pass(s, e, STUDENT, 0, False, False)
+        _gjr_pass(s, e, STUDENT, 0, False, False, False)
 
 
 cdef inline void _gjr_pass(
-    GjrSample* s, Evaluation* e, int dist, Py_ssize_t n_exog, bint with_mean, bint with_rows
+    GjrSample* s, Evaluation* e, int dist, Py_ssize_t n_exog, bint with_mean, bint with_rows,
+    bint weighted,
 ) noexcept nogil:
     """Pass once over the rows: period by period, and within a period block by block."""
     cdef GjrScratch* m = <GjrScratch*>e.scratch
@@ -176,11 +181,13 @@ cdef inline void _gjr_pass(
     cdef Py_ssize_t n_rows = s.series.n_rows
     cdef Py_ssize_t block = min(1 + n_rows // INFORMATION_ROWS, 32) if with_information else 32
     cdef lanes sum_inv_h = splat(0), per_level = lanes_exp(-e.x[LEVEL])
+    cdef double count
     cdef Period* period
     cdef Density d
     cdef Sums sums
     cdef Pass r
     r.dist, r.n_exog, r.with_mean = dist, n_exog, with_mean
+    r.weighted, r.row_weights = weighted, s.series.row_weights
     _start(&r, s, e, m, &per_level)
     set_density(&d, dist, &e.x[INV_NU], &e.x[SKEW])
     clear_sums(&sums)
@@ -192,15 +199,16 @@ cdef inline void _gjr_pass(
             _fill_periods(s, e, m, p)
         period = &m.ahead[p % AHEAD if has_terms else 0]
         row, end = s.series.periods[p], s.series.periods[p + 1]
-        sums.log_h += period.log_tau * <double>(end - row)
+        sums.log_h += period.log_tau * count_rows(&s.series, weighted, row, end)
         _start_period(&r, period)
         while row < end:
             stop = min(row + block, end)
             if with_information:
-                _add_information(&r, s, e, m, &per_level, stop - row, &sum_inv_h)
+                count = count_rows(&s.series, weighted, row, stop)
+                _add_information(&r, s, e, m, &per_level, count, &sum_inv_h)
             for t in range(row, stop):
                 if with_rows:
-                    e.rows[t] = _row_loglik(&r, &d, t)
+                    e.rows[t] = _row_loglik(&r, &d, t) * count_rows(&s.series, weighted, t, t + 1)
                 _score_row(&r, &d, &sums, t)
                 _advance(&r, t)
             row = stop
@@ -209,9 +217,10 @@ cdef inline void _gjr_pass(
             sums.weighted_square += r.by_log_h + <double>(end - s.series.periods[p])
         _end_period(&r, e, m)
 
-    _finish(&r, s, e, &d, &sums, &per_level)
+    count = count_rows(&s.series, weighted, 0, n_rows)
+    _finish(&r, s, e, &d, &sums, &per_level, count)
     if with_information:
-        scale_outer(e, &d, n_rows, &sum_inv_h, INV_NU)
+        scale_outer(e, &d, count, &sum_inv_h, INV_NU)
 
 
 cdef inline void _start(
@@ -283,11 +292,17 @@ cdef inline void _score_row(Pass* r, Density* d, Sums* sums, Py_ssize_t t) noexc
     cdef Row row
     cdef Py_ssize_t j
     cdef lanes by_g, square, widened, inverse
-    sums.h_product *= r.g
+    if r.weighted:
+        sums.log_h += r.row_weights[t] * lanes_log(r.g)
+    else:
+        sums.h_product *= r.g
     if r.with_mean:
         inverse = splat(1) / r.g
         row.error, row.inv_h = r.current[t] - r.mu, inverse * r.inv_tau
-        add_row(sums, d, r.dist, &row)
+        if r.weighted:
+            add_weighted_row(sums, d, r.dist, &row, r.row_weights[t])
+        else:
+            add_row(sums, d, r.dist, &row)
         by_g = 2.0 * row.by_log_h * inverse
     # Otherwise `add_row` with a single division; `_gjr_pass` sums the weighted squares.
     elif r.dist == STUDENT:
@@ -415,13 +430,13 @@ cdef inline void _chain_z(Pass* r, GjrSample* s, lanes* slopes, lanes* per_level
 
 
 cdef inline void _finish(
-    Pass* r, GjrSample* s, Evaluation* e, Density* d, Sums* sums, lanes* per_level
+    Pass* r, GjrSample* s, Evaluation* e, Density* d, Sums* sums, lanes* per_level, double count
 ) noexcept nogil:
     """Write out the log-likelihood and the rest of the gradient."""
     cdef Total total
     cdef lanes infeasible = r.infeasible
     cdef int lane
-    add_up(sums, d, r.dist, s.series.n_rows, &total)
+    add_up(sums, d, r.dist, count, &total)
     e.gradient[MU] += r.by_mean
     e.gradient[INV_NU], e.gradient[SKEW] = total.by_inv_nu, total.by_skew
     _chain_z(r, s, e.gradient, per_level)

@@ -47,13 +47,15 @@ cdef class Mf2Likelihood(Likelihood):
 cdef void _evaluate_mf2 "skmidas_evaluate_mf2"(void* sample, void* evaluation) noexcept nogil:
     # A constant argument, so that the compiler makes a loop with no branch for the usual case.
     cdef Mf2Sample* s = <Mf2Sample*>sample
-    if s.series.dist == NORMAL:
-        _mf2_pass(s, <Evaluation*>evaluation, NORMAL)
+    if s.series.row_weights:
+        _mf2_pass(s, <Evaluation*>evaluation, s.series.dist, True)
+    elif s.series.dist == NORMAL:
+        _mf2_pass(s, <Evaluation*>evaluation, NORMAL, False)
     else:
-        _mf2_pass(s, <Evaluation*>evaluation, s.series.dist)
+        _mf2_pass(s, <Evaluation*>evaluation, s.series.dist, False)
 
 
-cdef inline void _mf2_pass(Mf2Sample* s, Evaluation* e, int dist) noexcept nogil:
+cdef inline void _mf2_pass(Mf2Sample* s, Evaluation* e, int dist, bint weighted) noexcept nogil:
     """Pass once over the rows. With c = alpha + gamma [e < 0] and q = e²/tau, the derivatives are
 
         dV = -V dg/g                            plus, in mu, -2 e/g
@@ -71,7 +73,7 @@ cdef inline void _mf2_pass(Mf2Sample* s, Evaluation* e, int dist) noexcept nogil
     cdef lanes h, inv_g, inv_tau, shock, c, q, V, slope
     cdef lanes log_h_by[<int>MF2_N_PARAMS]
     cdef lanes score[<int>MF2_INV_NU]
-    cdef double share = 1.0 / s.window
+    cdef double count, share = 1.0 / s.window
     cdef Dual g, tau, mean  # the last is S/window, and so `recent` holds V/window
     cdef Dual* old
     cdef Density d
@@ -96,9 +98,13 @@ cdef inline void _mf2_pass(Mf2Sample* s, Evaluation* e, int dist) noexcept nogil
         if t >= s.burn_in:
             if e.rows:
                 row_loglik(&d, dist, &row, &slope)
-                e.rows[t] = each_lane(&slope)[0]
-            sums.h_product *= h
-            add_row(&sums, &d, dist, &row)
+                e.rows[t] = each_lane(&slope)[0] * count_rows(&s.series, weighted, t, t + 1)
+            if weighted:
+                sums.log_h += s.series.row_weights[t] * lanes_log(h)
+                add_weighted_row(&sums, &d, dist, &row, s.series.row_weights[t])
+            else:
+                sums.h_product *= h
+                add_row(&sums, &d, dist, &row)
             if t & 15 == 0:
                 take_logs(&sums, dist, False)
             for i in range(MF2_INV_NU):
@@ -106,8 +112,9 @@ cdef inline void _mf2_pass(Mf2Sample* s, Evaluation* e, int dist) noexcept nogil
                 score[i] += row.by_log_h * log_h_by[i]
             score[MU] += row.by_mean
             if e.with_information and t & (block - 1) == 0:
-                add_outer(e.information, &e.free, log_h_by, block)
-                sum_inv_h += row.inv_h * <double>block
+                count = count_rows(&s.series, weighted, t, t + block)
+                add_outer(e.information, &e.free, log_h_by, count)
+                sum_inv_h += row.inv_h * count
 
         shock = s.series.shocks[t] - mu
         if t >= s.window:
@@ -140,11 +147,12 @@ cdef inline void _mf2_pass(Mf2Sample* s, Evaluation* e, int dist) noexcept nogil
             tau.by[LAMBDA2] += tau.value
             tau.value = (lambda0 + lambda2 * tau.value) + lambda1 * mean.value
 
-    add_up(&sums, &d, dist, n_counted, &total)
+    count = count_rows(&s.series, weighted, s.burn_in, s.series.n_rows)
+    add_up(&sums, &d, dist, count, &total)
     for i in range(MF2_INV_NU):
         e.gradient[i] = score[i]
     e.gradient[MF2_INV_NU], e.gradient[MF2_SKEW] = total.by_inv_nu, total.by_skew
     e.loglik[0] = total.loglik
     reject_overflow(e, &e.gradient[ALPHA])
     if e.with_information:
-        scale_outer(e, &d, n_counted, &sum_inv_h, MF2_INV_NU)
+        scale_outer(e, &d, count, &sum_inv_h, MF2_INV_NU)

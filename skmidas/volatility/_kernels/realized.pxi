@@ -50,10 +50,14 @@ cdef class RealizedLikelihood(Likelihood):
 cdef void _evaluate_realized "skmidas_evaluate_realized"(
     void* sample, void* evaluation
 ) noexcept nogil:
-    _realized_pass(<RealizedSample*>sample, <Evaluation*>evaluation)
+    cdef RealizedSample* s = <RealizedSample*>sample
+    if s.series.row_weights:
+        _realized_pass(s, <Evaluation*>evaluation, True)
+    else:
+        _realized_pass(s, <Evaluation*>evaluation, False)
 
 
-cdef inline void _realized_pass(RealizedSample* sample, Evaluation* e) noexcept nogil:
+cdef inline void _realized_pass(RealizedSample* sample, Evaluation* e, bint weighted) noexcept nogil:
     """Pass once over the rows, period by period.
 
     Each derivative of l is `beta = phi - gamma delta` times the last, plus:
@@ -76,6 +80,7 @@ cdef inline void _realized_pass(RealizedSample* sample, Evaluation* e) noexcept 
     cdef lanes l = zero, sum_inv_h = zero, squares = zero, by_mu = zero
     cdef lanes by_eta1 = zero, by_eta2 = zero, weight, log_tau, log_h, value, inv_sd, z, w, u, k
     cdef lanes fit_by_log_h, fit_by_mu
+    cdef double count, n_measures = count_rows(s, weighted, 0, s.n_rows - 1)
     cdef RealizedSlopes l_by, score
     cdef LongSlopes l_by_long, long_score
     cdef Density d
@@ -102,8 +107,12 @@ cdef inline void _realized_pass(RealizedSample* sample, Evaluation* e) noexcept 
             value = -0.5 * log_h
             inv_sd = lanes_exp(value)
             row.error, row.inv_h = s.current[t] - mu, inv_sd * inv_sd
-            sums.log_h += log_h
-            add_row(&sums, &d, dist, &row)
+            if weighted:
+                sums.log_h += s.row_weights[t] * log_h
+                add_weighted_row(&sums, &d, dist, &row, s.row_weights[t])
+            else:
+                sums.log_h += log_h
+                add_row(&sums, &d, dist, &row)
             if dist != NORMAL and t % 16 == 0:
                 take_logs(&sums, dist, False)
 
@@ -113,14 +122,16 @@ cdef inline void _realized_pass(RealizedSample* sample, Evaluation* e) noexcept 
                 w = (sample.log_measure[t] - xi) - delta * log_h
                 u = w - eta1 * z - eta2 * (z * z - one)
             k = u * precision
-            squares += k * u
             fit_by_log_h = delta - z * (0.5 * eta1 + eta2 * z)
             fit_by_mu = (-2.0 * eta2 * z - eta1) * inv_sd
             if e.rows:
                 row_loglik(&d, dist, &row, &value)
                 value += constant * <double>(t < s.n_rows - 1) - 0.5 * k * u
-                e.rows[t] = each_lane(&value)[0]
+                e.rows[t] = each_lane(&value)[0] * count_rows(s, weighted, t, t + 1)
 
+            if weighted:
+                k *= s.row_weights[t]
+            squares += k * u
             value = row.by_log_h + k * fit_by_log_h
             by_mu += row.by_mean + k * fit_by_mu
             by_eta1 += k * z
@@ -136,15 +147,16 @@ cdef inline void _realized_pass(RealizedSample* sample, Evaluation* e) noexcept 
                 m.log_h_by[XI], m.log_h_by[DELTA] = l_by.xi, l_by.delta
                 set_long_log_h_by(s, m, &l_by_long)
                 m.log_h_by[RG_INV_NU] = d.nu_direction
-                add_outer(e.information, &e.free, m.log_h_by, block)
+                count = count_rows(s, weighted, t, t + block)
+                add_outer(e.information, &e.free, m.log_h_by, count)
                 for i in range(s.n_params):
                     m.fit_by[i] = weight * fit_by_log_h * m.log_h_by[i]
                 m.fit_by[MU], m.fit_by[RG_INV_NU] = weight * fit_by_mu, zero
                 m.fit_by[ETA1], m.fit_by[ETA2] = weight * z, weight * (z * z - one)
                 m.fit_by[XI] += weight
                 m.fit_by[DELTA] += weight * log_h
-                add_outer(e.information, &e.free, m.fit_by, block)
-                sum_inv_h += row.inv_h * <double>block
+                add_outer(e.information, &e.free, m.fit_by, count)
+                sum_inv_h += row.inv_h * count
 
             l_by.phi = beta * l_by.phi + l
             l_by.gamma = beta * l_by.gamma + w
@@ -155,12 +167,13 @@ cdef inline void _realized_pass(RealizedSample* sample, Evaluation* e) noexcept 
             l = phi * l + gamma * w
         end_log_period(s, e, m, &long_score, &l_by_long)
 
-    add_up(&sums, &d, dist, s.n_rows, &total)
-    e.loglik[0] = total.loglik + constant * <double>(s.n_rows - 1) - 0.5 * squares
+    count = count_rows(s, weighted, 0, s.n_rows)
+    add_up(&sums, &d, dist, count, &total)
+    e.loglik[0] = total.loglik + constant * n_measures - 0.5 * squares
     e.gradient[MU], e.gradient[PHI], e.gradient[GAMMA] = by_mu, score.phi, score.gamma
     e.gradient[XI], e.gradient[DELTA] = score.xi, score.delta
     e.gradient[ETA1], e.gradient[ETA2] = by_eta1, by_eta2
-    e.gradient[SIGMA_U] = (squares - <double>(s.n_rows - 1)) / sigma
+    e.gradient[SIGMA_U] = (squares - n_measures) / sigma
     e.gradient[RG_INV_NU], e.gradient[RG_SKEW] = total.by_inv_nu, total.by_skew
     reject_overflow(e, &e.gradient[PHI])
     for i in range(LANES):
@@ -168,7 +181,7 @@ cdef inline void _realized_pass(RealizedSample* sample, Evaluation* e) noexcept 
         if not fabs(each_lane(&beta)[i]) <= 1:
             each_lane(e.loglik)[i] = -INFINITY
     if e.with_information:
-        scale_outer(e, &d, s.n_rows, &sum_inv_h, RG_INV_NU)
+        scale_outer(e, &d, count, &sum_inv_h, RG_INV_NU)
         for i in range(e.free.n):
             if e.free.index[i] == SIGMA_U:
-                e.information[i * e.free.n + i] += precision * (2.0 * s.n_rows)
+                e.information[i * e.free.n + i] += precision * (2.0 * count)
