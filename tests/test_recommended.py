@@ -106,6 +106,7 @@ def test_summary(case):
     assert (table["std_error"] > 0).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*over 80 times its median")
 def test_zero_returns_and_a_crash(case, X):
     odd = X.copy()
     odd.iloc[::3, 0] = 0.0

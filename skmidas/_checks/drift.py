@@ -55,6 +55,7 @@ def check_not_stale(features: Features, columns: Iterable[str], first: int = 0) 
                 "those rows.",
                 ExtrapolationWarning,
             )
+            return  # a halt shows in every column
 
 
 def check_like_training(

@@ -4,15 +4,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from skmidas._checks.target import check_measure, check_returns
+from skmidas._checks.target import check_first_column, check_measure, check_returns
 from skmidas._checks.timing import OWN_DAY
 from skmidas._data.features import Features, is_lag_of, own_values
 from skmidas._data.schema import market_name
 from skmidas._data.table import Table
-from skmidas._utils.findings import listing
+from skmidas._utils.findings import listing, warn
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_names
-from skmidas.exceptions import TargetMismatchError
+from skmidas.exceptions import DataWarning, TargetMismatchError
+
+_ROWS_FOR_A_SLOPE = 100
 
 
 def check_not_negative(values: FloatArray, what: str, rows: Table, remedy: str, lag: int) -> None:
@@ -30,6 +32,7 @@ def find_realized(realized: str | None, features: Features, y: FloatArray) -> st
     if realized is not None:
         check_names("realized", [realized], features.daily)
     if not features.named:
+        check_first_column(features, y)
         return features.return_name
     candidates = list(features.daily) if realized is None else [realized]
     for column in candidates:
@@ -53,6 +56,27 @@ def check_returns_beside(realized: str, features: Features, otherwise: str) -> N
         )
     check_returns(features)
     check_measure(features, own_values(features, realized))
+
+
+def check_is_variance(forecasts: FloatArray, returns: FloatArray) -> None:
+    """Warn if forecasts that are taken for the variance of the returns move like its root."""
+    known = (forecasts > 0) & (np.abs(returns) > 0)
+    if np.count_nonzero(known) < _ROWS_FOR_A_SLOPE:
+        return
+    logs, sizes = np.log(forecasts[known]), np.log(np.abs(returns[known]))
+    logs, sizes = logs - logs.mean(), sizes - sizes.mean()
+    if not (spread := logs @ logs):
+        return
+    # In logs, a return's size rises by 1/2 with its variance, and by 1 with its volatility.
+    slope = logs @ sizes / spread
+    error = np.std(sizes - slope * logs) / np.sqrt(spread)
+    if slope > max(0.8, 0.5 + 4 * error):
+        warn(
+            "The model's forecasts are used as the variance of the returns, but they move like a "
+            "volatility. If y is a volatility, fit the model to its square, or use "
+            "MemMidasRegressor(measure='volatility').",
+            DataWarning,
+        )
 
 
 def read_realized(features: Features, column: str) -> FloatArray:

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from skmidas._checks.drift import check_like_training, check_not_stale
+from skmidas._checks.outliers import check_bad_days
 from skmidas._checks.timing import (
     OWN_DAY,
     TimingWarning,
@@ -12,10 +13,10 @@ from skmidas._checks.timing import (
     find_forward_looking,
 )
 from skmidas._data.dataset import Dataset
-from skmidas._data.features import STEP_BETWEEN, Features, agree, is_lag_of
+from skmidas._data.features import STEP_BETWEEN, Features, agree, each_series, is_lag_of
 from skmidas._data.schema import is_feature_name
 from skmidas._data.table import first_valid
-from skmidas._utils.findings import listing, warn
+from skmidas._utils.findings import about, listing, warn
 from skmidas._utils.scans import PRECISION
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas.exceptions import DataWarning, TargetMismatchError
@@ -31,6 +32,7 @@ _PRICES = (
 def find_own_column(features: Features, y: FloatArray) -> str | None:
     """Find the raw column that is y, by its first lag in X; refuse a y that is one in disguise."""
     if not features.named:
+        check_first_column(features, y)
         return features.return_name
     mismatch = None
     for column in dict.fromkeys(filter(None, features.columns.raw_columns)):
@@ -44,6 +46,17 @@ def find_own_column(features: Features, y: FloatArray) -> str | None:
     if mismatch:
         raise TargetMismatchError(mismatch)
     return None
+
+
+def check_first_column(features: Features, y: FloatArray) -> None:
+    """Warn if an unnamed array's first column, which is read as yesterday's y, is not that."""
+    if len(y) > ENOUGH_ROWS and not agree(np.abs(features.values[1:, 0]), np.abs(y[:-1])):
+        warn(
+            "X has no column names, so its first column is read as the previous value of y, but it "
+            "is not that. If X holds windows of past values, put the latest first. Otherwise use "
+            "make_pipeline(MidasFeatures(), estimator).",
+            DataWarning,
+        )
 
 
 def check_not_own_day(features: Features, y: FloatArray) -> None:
@@ -76,6 +89,9 @@ def check_lagged(data: Dataset) -> None:
     if data.columns.daily:
         longest = data.longest
         check_timing(Features.of(data.series(longest)), data.y[longest.rows])
+        for features, rows in each_series(data):
+            with about(features.asset):
+                check_bad_days(features, data.y[rows], None)
 
 
 def check_timing(features: Features, y: FloatArray, *, exact: bool = False) -> None:

@@ -23,6 +23,8 @@ _MOST_ROWS = 2_500  # the latest; more would only cost time
 _MOST_DAYS = 260
 # A correlation that takes a copy of the returns, and not just volatility's response to them.
 _COPY = 0.4
+# The standard errors by which one correlation must differ from zero.
+_SIGMAS = 4.5
 
 
 class TimingWarning(LookAheadWarning):
@@ -118,7 +120,7 @@ def _is_signed(values: FloatArray) -> bool:
 
 def _chance(y: FloatArray) -> float:
     """Return a correlation that neither luck nor volatility's clustering reaches."""
-    return max(0.1, 4.5 / np.sqrt(np.count_nonzero(np.isfinite(y)) or 1))
+    return max(0.1, _SIGMAS / np.sqrt(np.count_nonzero(np.isfinite(y)) or 1))
 
 
 def _unit(values: FloatArray) -> FloatArray:
@@ -171,7 +173,13 @@ def _read_profile(profile: FloatArray, chance: float) -> str | None:
     leaving = dropped if is_shift else today - 1 + int(profile[today - 1 : today + 1].argmin())
     evidence = max(profile[newest], (profile[newest] - profile[leaving]) / np.sqrt(2))
     # Variance does follow yesterday's return, so a late y needs more proof than an early one.
-    needed = chance if newest > today else max(chance, _COPY) if is_shift else np.inf
+    needed = max(chance, _COPY) if is_shift else np.inf
+    if newest > today:
+        # The further ahead the peak, the more lags could have had one by chance. This is
+        # Bonferroni's bound, with the false alarms shared out in proportion to 1 / lead**power.
+        # A shift's two neighbouring correlations are the noisier evidence.
+        power = 2.0 if is_shift else 0.5
+        needed = chance * np.sqrt(1 + 2 * power * np.log(newest - today) / _SIGMAS**2)
     if evidence > needed and profile[newest] > 2 * profile[today]:
         return f"to be {_describe(newest - today, is_shift)}"
     # It falls after a large day without having risen on it, so it held that day already.

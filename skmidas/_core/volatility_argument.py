@@ -77,15 +77,30 @@ def shares_rows(model: BaseEstimator) -> bool:
     return isinstance(model, BaseModel) and not isinstance(model, MetaEstimatorMixin)
 
 
+def forecasts_volatility(model: BaseEstimator) -> bool:
+    """Tell whether a model says that it forecasts a volatility, which is a variance's root."""
+    for last in last_steps(model):
+        if isinstance(last, BaseModel) and isinstance(last, MetaEstimatorMixin):
+            return forecasts_volatility(last.estimator)
+        if isinstance(last, BaseModel) and vars(last).get("measure") == "volatility":
+            return True
+    return False
+
+
+def as_variance(model: BaseEstimator, forecasts: FloatArray) -> FloatArray:
+    """Return a model's one-day forecasts as variances."""
+    return forecasts**2 if forecasts_volatility(model) else forecasts
+
+
 def variance_on(fitted: BaseEstimator, features: Features) -> FloatArray:
     """Return the fitted model's variance on the outer model's rows, with NaN on its warm-up."""
     if shares_rows(fitted):
-        return fitted.run_method("filter", features).to_numpy()
+        return as_variance(fitted, fitted.run_method("filter", features).to_numpy())
     whole = features.whole
     frame = as_frame(whole.take(slice(first_valid(whole.values), None)))
     # The outer model has checked the dates of these rows.
     with muted(GapWarning, LookAheadWarning, DataWarning):
-        return adapt(fitted).run("filter", frame).to_numpy()[-len(features) :]
+        return as_variance(fitted, adapt(fitted).run("filter", frame).to_numpy()[-len(features) :])
 
 
 def as_frame(features: Features) -> pd.DataFrame:

@@ -2,19 +2,30 @@
 
 import inspect
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cache
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from skmidas._checks.drift import check_not_stale
+from skmidas._checks.outliers import check_bad_days, explain_idle, without_bad_days
+from skmidas._checks.output import (
+    NEAR,
+    Expected,
+    check_forecasts,
+    check_paths,
+    is_explained,
+    largest_value,
+    watched_findings,
+)
 from skmidas._checks.target import check_new_rows, check_not_own_day, check_timing
 from skmidas._core.model import BaseModel, argument_for, require
 from skmidas._core.target import Target
 from skmidas._data.dataset import Dataset, check_one_asset
-from skmidas._data.features import Features, Sample, read_features
+from skmidas._data.features import Features, Sample, is_lag_of, read_features
 from skmidas._data.gaps import check_no_gap_read, warn_of_late_columns
 from skmidas._data.history import (
     Joined,
@@ -35,10 +46,18 @@ from skmidas._utils.findings import about, listing, muted, user_call, warn
 from skmidas._utils.memo import forget, once_per_call, one_call
 from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Labelled, Rows
 from skmidas.base._series import continue_series, split_samples
-from skmidas.exceptions import CapabilityError, ContractError, ForecastWarning, SmallSampleWarning
+from skmidas.exceptions import (
+    CapabilityError,
+    ContractError,
+    DataWarning,
+    ForecastWarning,
+    SmallSampleWarning,
+)
 
 # Below this many usable rows, estimates of a variance or a tail say little.
 _FEW_ROWS = 100
+# The methods that return forecasts, which are checked against the data.
+_FORECASTS = "filter", "filter_ahead", "filter_ahead_known", "filter_totals", "filter_shortfall"
 _NO_SCALE = (
     f" until there are {FEWEST_ROWS} earlier rows to take a scale from. Pass those rows too, if "
     "any exist."
@@ -70,6 +89,9 @@ class BaseForecaster(BaseModel):
         The training sample's unconditional level, which is the forecast on warm-up rows.
     scaling_ : dict
         Of a panel, each asset's scale; ``params_`` and ``level_`` are in units of it.
+    left_out_ : dict
+        The assets of a panel that stayed out of the fit, such as illiquid ones, each with the
+        reason. Their forecasts are NaN.
     days_ : int
         The number of days that a forecast covers: 1, but after `fit_totals`.
 
@@ -85,6 +107,12 @@ class BaseForecaster(BaseModel):
 
     history_: pd.DataFrame
     level_: Any
+    # Whether the fit replaces the values of days that look like a bad price. Forecasts never do.
+    _skips_bad_days: ClassVar[bool] = False
+    # Older pickles have none of these.
+    left_out_: Mapping[Hashable, str] = MappingProxyType({})
+    skipped_bad_days_: bool = False
+    skipped_measure_: str | None = None
 
     @abstractmethod
     def estimate(self, features: Features, y: FloatArray) -> None:
@@ -188,11 +216,61 @@ class BaseForecaster(BaseModel):
         if data.is_panel:
             advice = "Wrap it in PerAsset, which fits one for each asset."
             require(self, "estimate_pooled", "One fit to a panel", advice)
+            samples = self._leave_out_assets(samples)
+        samples = self._check_prices(samples)
+        if data.is_panel:
             self.scaling_ = measure_scales(samples)
             samples = scale_samples(samples, self.scaling_)
         forget()
         self._fit_samples(samples, data)
         forget()
+
+    def _explain_unusable(self, features: Features, y: FloatArray) -> str | None:
+        """Say why an asset cannot join a pooled fit, if it cannot."""
+        return explain_idle(features, y)
+
+    def _leave_out_assets(self, samples: list[Sample]) -> list[Sample]:
+        """Return the series of a panel without the assets that would spoil the others' fit."""
+        reasons = {f.asset: why for f, y in samples if (why := self._explain_unusable(f, y))}
+        kept = [(features, y) for features, y in samples if features.asset not in reasons]
+        if not (reasons and kept):
+            return samples
+        self.left_out_ = reasons
+        for asset, reason in reasons.items():
+            with about(asset):
+                warn(
+                    f"The fit leaves it out, because {reason}. Its forecasts are NaN. If it is "
+                    "illiquid or was halted, drop it, or drop its days without trading.",
+                    DataWarning,
+                )
+        return kept
+
+    def _find_measure(self, features: Features, y: FloatArray) -> str | None:
+        """Name the raw column of a realized measure that the model reads, before `prepare`."""
+        if not features.named:
+            return None
+        if isinstance(realized := vars(self).get("realized"), str):
+            return realized
+        if np.fmin.reduce(y) < 0:
+            return None
+        return next((name for name in features.daily if is_lag_of(features, name, y)), None)
+
+    def _check_prices(self, samples: list[Sample]) -> list[Sample]:
+        """Warn of days that look like a bad price. Return the series as the fit is to see them."""
+        if self.output_name == "forecast":  # y need not be made from prices
+            return samples
+        measure = self._find_measure(*max(samples, key=lambda each: len(each[1])))
+        for features, y in samples:
+            with about(features.asset):
+                found = check_bad_days(features, y, measure, skipped=self._skips_bad_days)
+            if found and self._skips_bad_days:
+                self.skipped_bad_days_, self.skipped_measure_ = True, measure
+        return self._without_bad_days(samples)
+
+    def _without_bad_days(self, samples: list[Sample]) -> list[Sample]:
+        if not self.skipped_bad_days_:
+            return samples
+        return [without_bad_days(*sample, self.skipped_measure_) for sample in samples]
 
     def _fit_samples(self, samples: list[Sample], data: Dataset) -> None:
         """Check the series of the data, find their warm-up, and estimate the model."""
@@ -202,6 +280,9 @@ class BaseForecaster(BaseModel):
                 check_not_own_day(features, y)
         if data.is_panel:
             self.prepare_pooled(samples)
+            # A model inside this one may have left out further assets.
+            samples = [each for each in samples if not self._explain_no_model(each[0])] or samples
+            longest, longest_y = max(samples, key=lambda each: len(each[1]))
         else:
             self.prepare(longest, longest_y)
         for features, y in samples:
@@ -315,6 +396,9 @@ class BaseForecaster(BaseModel):
         list of (Features, ndarray)
         """
         samples = split_samples(read_history(self), self.y_)
+        if self._scales is not None:
+            samples = [each for each in samples if not self._explain_no_model(each[0])]
+        samples = self._without_bad_days(samples)
         return self._usable(
             samples if self._scales is None else scale_samples(samples, self._scales)
         )
@@ -352,6 +436,7 @@ class BaseForecaster(BaseModel):
         return whole.after(max(self.warm_up(whole), idle))
 
     @user_call()
+    @one_call()
     def simulate(
         self, X: Data, shape: tuple[int, int], method: str, rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray]:
@@ -372,20 +457,44 @@ class BaseForecaster(BaseModel):
         returns, variance : ndarray of that shape
         """
         optional: Any = self
-        data, series, joined = self._join(X)
-        check_one_asset(data)
-        whole, sizes = self._rescale(series[-1])
-        features, row = self.past_warm_up(whole), joined[-1].passed[-1]
-        if row < features.start or np.isnan(sizes[row]):
-            raise ValueError(whole.explain_no_rows())
-        shocks = optional.draw_shocks(method, shape, rng)
-        paths = optional.simulate_paths(features, np.array([row - features.start]), shocks)
-        returns, variance = next(iter(paths))
+        with watched_findings() as findings:
+            data, series, joined = self._join(X)
+            check_one_asset(data)
+            if data.is_panel and (reason := self._explain_no_model(series[-1])):
+                raise ValueError(f"The forecasts of {series[-1].asset!r} are NaN{reason}")
+            whole, sizes = self._rescale(series[-1])
+            features, row = self.past_warm_up(whole), joined[-1].passed[-1]
+            if row < features.start or np.isnan(sizes[row]):
+                raise ValueError(whole.explain_no_rows())
+            shocks = optional.draw_shocks(method, shape, rng)
+            paths = optional.simulate_paths(features, np.array([row - features.start]), shocks)
+            returns, variance = next(iter(paths))
+            if not is_explained(findings, None):
+                self._check_paths(features, row - features.start, variance)
+            if not is_explained(findings, None):
+                level = float(np.nanmean(whole.yesterday() ** 2))
+                largest = largest_value(whole, self._columns_read(whole), squares=True)
+                expected = Expected("variance", 1, None, level, max(largest, variance[0].mean()))
+                check_forecasts(variance.mean(axis=1)[None], expected, lambda _: whole.label(row))
         if self._scales is None:
             return returns, variance
         size, target = return_scale(series[-1], self._scales), self._forecast_target()
         is_proxy = target.kind == "variance" and not target.squares
         return size * returns, variance * (sizes[row] if is_proxy else size**2)
+
+    def _variance_model(self) -> "BaseForecaster":
+        """Return the model whose variances the simulated paths have."""
+        return self
+
+    def _check_paths(self, features: Features, row: int, variance: FloatArray) -> None:
+        """Compare the variances of the paths from a row with the model's own forecast."""
+        model, horizon = self._variance_model(), len(variance)
+        # The default `filter_ahead` is a rule of thumb, and not the mean of the model's paths.
+        source = getattr(getattr(model, "filter_ahead", None), "__module__", "skmidas.base")
+        if horizon > NEAR and not source.startswith("skmidas.base"):
+            horizons = range(horizon, horizon + 1)
+            due = model.run_method("filter_ahead", features, rows=[row], horizons=horizons)
+            check_paths(variance[-1], due.to_numpy().item(), horizon)
 
     @once_per_call
     def _in_sample(self) -> tuple[FloatArray, FloatArray]:
@@ -455,24 +564,30 @@ class BaseForecaster(BaseModel):
             with about(X.asset):
                 return self._run_series(method, X.whole, wanted, fill, **params), X.index[chosen]
 
-        data, series, joined = self._join(X)
         target = self._forecast_target()
         lacking: dict[str, list[Hashable]] = {}
 
         def run_one(number: int, positions: IntArray) -> FloatArray:
             features, sizes = self._rescale(series[number])
             wanted, own = joined[number].passed[positions], own_arguments(params, features.asset)
+            if data.is_panel and (reason := self._explain_no_model(features)):
+                lacking.setdefault(reason, []).append(features.asset)
+                shape = (len(params["horizons"]),) if "horizons" in params else np.shape(fill)
+                return np.full((len(wanted), *shape), np.nan)
             values = self._run_series(method, features, wanted, fill, **own)
+            if method in _FORECASTS and not is_explained(findings, features.asset):
+                expected = self._expected(features, params.get("days", self.days_))
+                scaled = np.where(np.isnan(sizes[wanted]), np.nan, values.T).T
+                check_forecasts(scaled, expected, lambda row: features.label(wanted[row]))
             if not data.is_panel:
                 return values
-            if reason := self._explain_no_model(features):
-                lacking.setdefault(reason, []).append(features.asset)
-                return np.nan * values
             if np.isnan(sizes[wanted]).any():
                 lacking.setdefault(_NO_SCALE, []).append(features.asset)
             return (values.T * target.daily(sizes[wanted])).T
 
-        values = data.gather(run_one, rows)
+        with watched_findings() as findings:
+            data, series, joined = self._join(X)
+            values = data.gather(run_one, rows)
         for reason, assets in lacking.items():
             names = listing(dict.fromkeys(assets))
             warn(f"The forecasts of {names} are NaN{reason}", ForecastWarning)
@@ -481,7 +596,30 @@ class BaseForecaster(BaseModel):
 
     def _explain_no_model(self, features: Features) -> str | None:
         """Say why an asset can have no forecasts at all, in words that follow "are NaN"."""
+        if reason := self.left_out_.get(features.asset):
+            return f": they were left out of the fit, because {reason}."
         return None
+
+    def _expected(self, features: Features, days: int) -> Expected:
+        """Return what a series and the training rows say of the size of a forecast over `days`."""
+        target = self._forecast_target()
+        columns = self._columns_read(features) or features.daily
+        largest = largest_value(features, columns, squares=target.kind == "variance")
+        if self._scales is None:
+            largest = max(largest, np.fmax.reduce(np.abs(target.daily(self.y_))))
+        growth = (days / self.days_) ** (0.5 if target.kind == "quantile" else 1)
+        level = growth * self.level_
+
+        def typical() -> float:
+            """Return the median size of a day's outcome, without those that are zero."""
+            if target.kind == "quantile":
+                sizes = np.abs(features.yesterday())
+            else:
+                sizes = np.concatenate([y for _, y in self.training_samples()])
+                sizes = target.daily(sizes) if self.days_ == 1 else sizes / self.days_
+            return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 0.0
+
+        return Expected(target.kind, days, target.quantile, level, largest, typical)
 
     def _run_series(
         self, method: str, whole: Features, wanted: IntArray, fill: Any, **params: Any

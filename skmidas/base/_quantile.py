@@ -12,14 +12,14 @@ from skmidas._core.model import argument_for
 from skmidas._core.target import Target
 from skmidas._data.dataset import Dataset
 from skmidas._data.features import Features, Sample
-from skmidas._utils.findings import muted, warn
+from skmidas._utils.findings import warn
 from skmidas._utils.losses import find_hits, outward, pinball_losses
 from skmidas._utils.memo import once_per_call
 from skmidas._utils.tails import check_expected_hits, percents, sample_tails
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_quantiles
 from skmidas.base._forecaster import BaseForecaster
-from skmidas.exceptions import ExtrapolationWarning, ForecastWarning
+from skmidas.exceptions import ForecastWarning
 
 # With fewer of the training quantiles on one side of zero, a ratio to them means nothing.
 _ONE_SIGN = 0.95
@@ -197,10 +197,7 @@ class BaseQuantile(BaseForecaster):
         self, method: str, whole: Features, wanted: IntArray, fill: Any, **params: Any
     ) -> FloatArray:
         if not hasattr(self, "estimators_"):
-            found = super()._run_series(method, whole, wanted, fill, **params)
-            if method == "filter":
-                self._check_side(found, whole, wanted)
-            return found
+            return super()._run_series(method, whole, wanted, fill, **params)
 
         def columns(name: str) -> FloatArray:
             runs = (
@@ -218,22 +215,6 @@ class BaseQuantile(BaseForecaster):
         elif method != "filter":
             values = columns(method)
         return np.where(np.isnan(fitted), fill, values)
-
-    def _check_side(self, values: FloatArray, whole: Features, wanted: IntArray) -> None:
-        """Warn of a tail's quantile that crosses zero, as it did on no training row."""
-        levels = np.ravel(self.quantile_)
-        side = np.sign(levels - 0.5) * (np.abs(levels - 0.5) >= 0.4)
-        crossed = values.reshape(len(values), -1) * side < 0
-        if crossed.any():
-            with muted(Warning):
-                crossed &= ~(self._in_sample()[1].reshape(-1, len(levels)) * side < 0).any(axis=0)
-        if len(rows := np.flatnonzero(crossed.any(axis=1))):
-            warn(
-                f"The quantile is on the wrong side of zero on {len(rows)} of the rows, first at "
-                f"{whole.label(wanted[rows[0]])}, as it was on no training row: the model is "
-                "extrapolating. Refit on rows that include such a period, or use fewer lags.",
-                ExtrapolationWarning,
-            )
 
     def _forecast_target(self) -> Target:
         return Target("quantile", self.days_, self.quantile_)

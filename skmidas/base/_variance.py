@@ -7,12 +7,15 @@ import numpy as np
 from scipy.optimize import brentq
 from sklearn.utils.metaestimators import available_if
 
+from skmidas._checks.output import NEAR, check_drift
 from skmidas._checks.target import check_proxy, check_returns
 from skmidas._core.model import require
 from skmidas._core.target import Target
+from skmidas._core.volatility_argument import as_variance
 from skmidas._data.features import Features, own_values
 from skmidas._data.history import check_fitted
 from skmidas._utils.arrays import mean
+from skmidas._utils.findings import muted
 from skmidas._utils.losses import qlike_losses, volatility_squared_errors
 from skmidas._utils.memo import once_per_call
 from skmidas._utils.typing import Data, FloatArray, IntArray
@@ -22,6 +25,8 @@ from skmidas.exceptions import ContractError
 
 # Rows times days that are held at once.
 _BLOCK = 10_000_000
+# Far forecasts are checked for a drift from about this many training rows, of this many assets.
+_DRIFT_ROWS, _DRIFT_ASSETS = 100, 5
 
 
 class BaseVolatility(BaseForecaster):
@@ -157,7 +162,7 @@ class BaseVolatility(BaseForecaster):
         parts = []
         for features, y in self.training_samples():
             returns = y if self.target_ == "returns" else own_values(features)
-            sigma = np.sqrt(np.asarray(self.filter(features)))
+            sigma = np.sqrt(as_variance(self, np.asarray(self.filter(features))))
             parts.append((returns - self.mean_return()) / sigma)
         return np.concatenate(parts)
 
@@ -238,9 +243,12 @@ class BaseVolatility(BaseForecaster):
     def statistics(self) -> dict[str, Any]:
         """Return the in-sample losses by their labels, for `summary`."""
         proxy, variance = self._scored_rows()
+        sigma_errors = volatility_squared_errors(
+            as_variance(self, proxy), as_variance(self, variance)
+        )
         return {
             "In-sample QLIKE": float(qlike_losses(proxy, variance).mean()),
-            "In-sample MSE of sigma": float(volatility_squared_errors(proxy, variance).mean()),
+            "In-sample MSE of sigma": float(sigma_errors.mean()),
         }
 
     @once_per_call
@@ -254,6 +262,38 @@ class BaseVolatility(BaseForecaster):
         rows = np.flatnonzero(series[: 1 - horizon] == series[horizon - 1 :])
         later = self.proxy(proxy)[rows + horizon - 1]
         return _best_weight(fitted[rows] / self.level_, later / self.level_)
+
+    def _run_series(
+        self, method: str, whole: Features, wanted: IntArray, fill: Any, **params: Any
+    ) -> FloatArray:
+        values = super()._run_series(method, whole, wanted, fill, **params)
+        if method in ("filter_ahead", "filter_ahead_known", "filter_totals"):
+            is_total = method == "filter_totals"
+            horizon = params["days"] if is_total else params["horizons"][-1]
+            if horizon > NEAR:
+                check_drift(*self._measure_drift(horizon, is_total), horizon, self._drift_limit())
+        return values
+
+    def _drift_limit(self) -> float:
+        """Return how many times the data's variance the far forecasts may average."""
+        return 2.0
+
+    @once_per_call
+    def _measure_drift(self, horizon: int, is_total: bool) -> tuple[float, float]:
+        """Return the mean daily variance that is forecast from some training rows, and its due."""
+        samples = sorted(self.training_samples(), key=lambda each: -len(each[1]))[:_DRIFT_ASSETS]
+        far: list[FloatArray] = []
+        near: list[FloatArray] = []
+        for features, _ in samples:
+            rows = np.arange(0, len(features), 1 + len(features) * len(samples) // _DRIFT_ROWS)
+            with muted(Warning):
+                near.append(np.asarray(self.filter(features))[rows])
+                if is_total:
+                    far.append(self.filter_totals(features, rows, horizon) / horizon)
+                else:
+                    far.append(self.filter_ahead(features, rows, range(horizon, horizon + 1)))
+        # These rows may be wilder than the rest, which the one-day forecasts then show too.
+        return mean(np.concatenate(far)), max(mean(np.concatenate(near)), self.level_)
 
     def _check_direct(self, horizon: int) -> None:
         """Refuse a horizon that leaves too few training rows for a fit of its own."""

@@ -1,6 +1,7 @@
 """Forecasts of the total over the next several days."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -234,7 +235,8 @@ class MultiDayRegressor(BaseWrapper):
         self, method: str, X: Data = None, *, rows: Any = None, **params: Any
     ) -> Labelled:
         """Run `filter`, `filter_shortfall` or `filter_long_run` for totals; NaN on warm-up rows."""
-        result = self._model().average(lambda branch: self._totals(branch, method, X, rows))
+        totals = partial(self._totals, method=method, X=X, rows=rows)
+        result = self._checked(lambda: self._model().average(totals), X, rows)
         result.attrs["days"] = self.days_
         return result
 

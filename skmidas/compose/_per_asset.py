@@ -328,7 +328,7 @@ class PerAsset(BaseWrapper, BasePerAsset):
                 lacking.append(kept["asset"])
             return np.full((len(own), *row_shape), np.nan)
 
-        values = data.gather(run_one, rows)
+        values = self._checked(lambda: data.gather(run_one, rows), data, rows)
         if lacking:
             warn(
                 f"The forecasts of {listing(dict.fromkeys(lacking))} are NaN: a model of its own "

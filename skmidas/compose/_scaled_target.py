@@ -17,14 +17,19 @@ from skmidas._core.model import BaseModel, BasePerAsset, check_regressor, requir
 from skmidas._core.purging import run_searches_here
 from skmidas._core.steps import BaseFeatureStep, find_parts
 from skmidas._core.usable_rows import record_warm_ups
-from skmidas._core.volatility_argument import check_volatility, find_measure, target_from_returns
+from skmidas._core.volatility_argument import (
+    check_volatility,
+    find_measure,
+    forecasts_volatility,
+    target_from_returns,
+)
 from skmidas._data.dataset import Dataset, as_passed
 from skmidas._data.features import each_series, is_lag_of, read_features
 from skmidas._data.frames import own_index
 from skmidas._data.history import store_columns
 from skmidas._utils.defaults import InnerDefaultsMixin
 from skmidas._utils.findings import muted, user_call
-from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray
+from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Labelled
 from skmidas.compose._multi_day import MultiDayRegressor
 from skmidas.compose._powers import divide_columns, measure_powers
 from skmidas.compose._wrapper import BaseWrapper
@@ -216,7 +221,12 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
                 f"{variance[bad[0]]:.3g} at {data.label(rows[bad[0]])}. Use one whose forecasts "
                 "are positive, such as GarchMidasRegressor."
             )
-        return np.sqrt(variance / self.days_)
+        return self._daily_volatility(variance)
+
+    def _daily_volatility(self, totals: FloatArray) -> FloatArray:
+        if self.target_ == "returns" and forecasts_volatility(self.volatility_):
+            return totals / self.days_
+        return np.sqrt(totals / self.days_)
 
     def _unit(self, sigma: FloatArray) -> FloatArray:
         """Return what the target is divided by."""
@@ -250,16 +260,20 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
         if np.isnan(data.values[rows]).any():
             # Only the rows before can tell a gap from the warm-up.
             given, wanted = np.arange(len(data)), rows
-        sigma = self._sigma(data, given)
-        scaled = self._regressor().run("filter", self._inputs(data, given, sigma), wanted)
-        result = scaled.mul(self._unit(sigma[wanted]), axis=0)
+
+        def forecast() -> Labelled:
+            sigma = self._sigma(data, given)
+            scaled = self._regressor().run("filter", self._inputs(data, given, sigma), wanted)
+            return scaled.mul(self._unit(sigma[wanted]), axis=0)
+
+        result = self._checked(forecast, data, rows)
         result.attrs["days"] = self.days_
         return result
 
     def _new_asset_levels(self, data: Dataset, forecasts: FloatArray) -> FloatArray:
         if find_parts(self.regressor, BasePerAsset):
             return forecasts
-        sigma = np.sqrt(self.variance_.predict(data) / self.days_)
+        sigma = self._daily_volatility(self.variance_.predict(data))
         return np.multiply.outer(self._unit(sigma), self.scaled_level_)
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -1,8 +1,8 @@
 """What the wrappers share: they forecast by way of the models that they hold."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,13 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from skmidas._checks.output import (
+    Expected,
+    check_forecasts,
+    is_explained,
+    largest_value,
+    watched_findings,
+)
 from skmidas._core.adapter import Forecaster, adapt_unfitted, last_steps
 from skmidas._core.model import BaseModel, argument_for
 from skmidas._core.routing import InnerRequestsMixin
@@ -19,13 +26,16 @@ from skmidas._core.steps import asset_column
 from skmidas._core.target import Target
 from skmidas._core.usable_rows import WarmUp
 from skmidas._data.dataset import Dataset
+from skmidas._data.features import Features
 from skmidas._data.frames import to_pandas
 from skmidas._data.panel import PAUSE, continues
-from skmidas._data.reading import read_rows, rows_of
+from skmidas._data.reading import numeric_columns, read_rows, rows_of
 from skmidas._data.scales import fewest_rows
 from skmidas._utils.findings import user_call
 from skmidas._utils.quantiles import weighted_quantile
-from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Levels
+from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Labelled, Levels, Rows
+
+Result = TypeVar("Result", FloatArray, Labelled)
 
 
 def name_output(model: BaseEstimator, signed: bool) -> str:
@@ -87,6 +97,41 @@ class BaseWrapper(InnerRequestsMixin, MetaEstimatorMixin, BaseModel):
         signed = bool(np.nanmin(y) < 0)
         self.target_ = "returns" if signed else "proxy"
         self.output_name_ = name_output(model, signed)
+        self.largest_y_ = float(np.nanmax(np.abs(y)))
+
+    def _checked(self, compute: Callable[[], Result], X: Data, rows: Rows | None) -> Result:
+        """Compute the forecasts of some rows of X, and check them as our models check their own."""
+        with watched_findings() as findings:
+            result = compute()
+        # An older pickle has no largest_y_.
+        if X is None or "largest_y_" not in vars(self) or is_explained(findings, None):
+            return result
+        values = np.asarray(result)
+        # An interval's upper bound is meant to be far out.
+        if (
+            adapt_unfitted(self.estimator).all_own
+            or self.output_name == "interval"
+            or not len(values)
+        ):
+            return result
+        target, data = self._forecast_target(), read_rows(X)
+        largest = self.largest_y_**2 if target.squares else self.largest_y_
+        if (np.abs(values) > largest).any():
+            # The new rows may be wilder than the training rows.
+            numbers = numeric_columns(data)
+            if numbers.columns.daily and numbers.columns.has_returns:
+                returns = [numbers.columns.return_name]
+                squares = target.kind == "variance"
+                largest = max(largest, largest_value(Features.of(numbers), returns, squares))
+        level: Levels = largest
+        if target.levels:
+            level = np.sign(np.subtract(target.levels, 0.5)) * largest
+        if target.levels and "level_" in vars(self) and not isinstance(self.level_, dict):
+            level = self.level_
+        positions = np.arange(len(data))[slice(None) if rows is None else rows]
+        expected = Expected(target.kind, target.days, target.quantile, level, largest)
+        check_forecasts(values, expected, lambda row: data.label(positions[row]))
+        return result
 
     def _store_levels(self, model: Forecaster) -> None:
         """Note the quantiles that the fitted model forecasts, or its interval's coverage."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from skmidas._calendar.dates import period_numbers
 from skmidas._calendar.sessions import read_calendar
+from skmidas._checks.outliers import find_wild_returns
 from skmidas._data.breaks import skips_rows
 from skmidas._data.dataset import Dataset
 from skmidas._data.history import Joined
@@ -62,6 +63,10 @@ def _panel_market(
     for position, (name, sign) in enumerate(signed.items()):
         column, scaled = values[:, past.columns.index(name)], []
         for trained, rows in series:
+            if sign and len(bad := trained[find_wild_returns(column[trained])]):
+                # A bad price would spoil the asset's scale. The same day may be passed again.
+                again = np.isin(days[rows], days[bad]) & np.isin(column[rows], column[bad])
+                column[rows[again]] = np.nan
             rows = rows[~np.isnan(column[rows])]
             # Of two rows for a date the first is kept, which is the one passed.
             dates, first = np.unique(days[rows], return_index=True)

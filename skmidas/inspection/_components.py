@@ -4,6 +4,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skmidas._core.adapter import adapt
+from skmidas._core.volatility_argument import forecasts_volatility
 from skmidas._utils.findings import user_call
 from skmidas._utils.typing import Data
 
@@ -23,7 +24,8 @@ def components(model: BaseEstimator, X: Data = None) -> pd.DataFrame:
     -------
     DataFrame
         The columns are ``variance``, ``long_run`` and ``short_run``. The first is the product of
-        the other two. Warm-up rows are NaN.
+        the other two. Warm-up rows are NaN. For a MEM with ``measure="volatility"``, the first
+        is named ``volatility``.
 
     Examples
     --------
@@ -41,6 +43,5 @@ def components(model: BaseEstimator, X: Data = None) -> pd.DataFrame:
     features = branch.transform(X)
     variance = branch.last.run_method("filter", features)
     long_run = branch.last.run_method("filter_long_run", features)
-    return pd.DataFrame(
-        {"variance": variance, "long_run": long_run, "short_run": variance / long_run}
-    )
+    name = "volatility" if forecasts_volatility(branch.last) else "variance"
+    return pd.DataFrame({name: variance, "long_run": long_run, "short_run": variance / long_run})

@@ -12,6 +12,7 @@ from skmidas._core.adapter import adapt
 from skmidas._core.branch import Branch
 from skmidas._core.steps import BaseFeatureBuilder, feature_builders, find_parts
 from skmidas._core.usable_rows import warn_of_no_forecasts
+from skmidas._core.volatility_argument import forecasts_volatility
 from skmidas._data.frames import to_pandas
 from skmidas._data.history import read_history
 from skmidas._data.known import later_values
@@ -112,6 +113,8 @@ def _forecast(branch: Branch, X: Data, horizon: int, known: Data, tail: bool) ->
     if horizon == 1 and values.ndim == 2:
         return values.set_axis(days)
     name = branch.last.output_name if branch.is_own else "forecast"
+    if forecasts_volatility(branch.last):
+        name = "volatility"
     return pd.Series(values.to_numpy().ravel(), days, name="expected_shortfall" if tail else name)
 
 

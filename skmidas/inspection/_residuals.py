@@ -8,15 +8,16 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 
 from skmidas._calendar.dates import day_numbers
+from skmidas._checks.measures import check_is_variance
 from skmidas._core.adapter import Forecaster, adapt
 from skmidas._core.branch import Branch
 from skmidas._core.model import BasePerAsset, missing_method
-from skmidas._core.volatility_argument import variance_on
+from skmidas._core.volatility_argument import as_variance, variance_on
 from skmidas._data.dataset import Dataset
 from skmidas._data.features import own_values
 from skmidas._data.history import read_history
 from skmidas._data.reading import rows_of
-from skmidas._utils.findings import user_call
+from skmidas._utils.findings import about, user_call
 from skmidas._utils.typing import FloatArray
 from skmidas.base import BaseForecaster, Features
 from skmidas.exceptions import CapabilityError
@@ -72,7 +73,11 @@ def standardise(model: BaseEstimator) -> pd.DataFrame:
             average = Forecaster(model, branches)
             mean, variance = average.mean_return(), _variance(average, features)
             if not branches[0].target.squares:  # y is a variance proxy
-                y = own_values(features) if (features.yesterday() < 0).any() else np.sqrt(y)
+                if (features.yesterday() < 0).any():
+                    with about(features.asset):
+                        check_is_variance(variance, y := own_values(features))
+                else:
+                    y = np.sqrt(as_variance(branches[0].last, y))
         columns = {"shock": y - mean, "residual": (y - mean) / np.sqrt(variance)}
         parts.append((features.asset, pd.DataFrame(columns, features.index).dropna()))
     return _in_training_order(read_history(last), parts)
@@ -83,7 +88,9 @@ def _variance(model: Forecaster, features: Features) -> FloatArray:
     if features.asset is not None:
         return variance_on(model.first.last, features)
     return model.average(
-        lambda branch: branch.run("filter", None).reindex(features.index).to_numpy()
+        lambda branch: as_variance(
+            branch.last, branch.run("filter", None).reindex(features.index).to_numpy()
+        )
     )
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from skmidas._core.adapter import adapt
 from skmidas._core.target import BOUNDS
+from skmidas._core.volatility_argument import forecasts_volatility
 from skmidas._data.reading import read_column
 from skmidas._data.table import Table
 from skmidas._scoring.forecasts import Forecast, read_forecasts
@@ -148,7 +149,11 @@ class ForecastDisplay(Display):
         first = adapt(model).first
         output = first.target.kind if first.is_own and first.target.kind != "interval" else None
         if scale == "auto" and (output or fitted_quantile(model) is not None):
-            scale = "volatility" if output == "variance" else "level"
+            scale = (
+                "volatility"
+                if output == "variance" and not forecasts_volatility(first.last)
+                else "level"
+            )
         rows = predict_rows(model, X, y)
         return cls.from_predictions(*rows, scale=scale, annualize=annualize, ax=ax)
 

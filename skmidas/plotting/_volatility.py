@@ -63,7 +63,10 @@ class VolatilityDisplay(Display):
         return cls(components(model, X), annualize=annualize).plot(ax)
 
     def _draw(self, ax: Any) -> None:
-        volatility = np.sqrt(self.components[["variance", "long_run"]] * (self.annualize or 1))
+        parts = self.components
+        if "volatility" in parts:  # of a model that was fitted to one
+            parts = parts.rename(columns={"volatility": "variance"}) ** 2
+        volatility = np.sqrt(parts[["variance", "long_run"]] * (self.annualize or 1))
         days = time_axis(ax, volatility.index)
         (total,) = ax.plot(days, volatility["variance"].to_numpy(), color=BLUE, linewidth=0.7)
         (long_run,) = ax.plot(days, volatility["long_run"].to_numpy(), color=RED, linewidth=1.8)

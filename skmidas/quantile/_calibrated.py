@@ -43,6 +43,8 @@ class CalibratedQuantile(BaseScaledQuantile):
        the trends and sizes of past scaled returns, named as in `LeverageHarRegressor`. Its
        pinball loss is smoothed by a normal kernel, ``n_obs_ ** -0.2`` standard deviations wide.
 
+    Training days that look like a bad price get a warning, and the fit skips their values.
+
     Parameters
     ----------
     volatility : regressor, optional
@@ -85,6 +87,8 @@ class CalibratedQuantile(BaseScaledQuantile):
     >>> round(float((y < model.predict(y)).mean()), 2)
     0.05
     """
+
+    _skips_bad_days = True
 
     def __init__(
         self,

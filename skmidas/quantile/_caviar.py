@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skmidas._utils.findings import warn
 from skmidas._utils.tails import percents
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_float, check_option
 from skmidas.base import Features
-from skmidas.exceptions import ForecastWarning
 from skmidas.quantile._caviar_forms import (
     Adaptive,
     Asymmetric,
@@ -129,29 +126,6 @@ class CaviarQuantile(BaseQuantileRegression):
         recursion, params = self._recursion(features), self.params_.to_numpy()
         later = recursion.gradients(params, recursion.path(params))
         return dict(zip(self.params_.index, np.pad(later, [(0, 0), (1, 0)]), strict=True))
-
-    def predict(self, X: Any) -> FloatArray:
-        """Forecast each row's quantile, with a warning if a tail's has crossed zero.
-
-        Parameters
-        ----------
-        X : DataFrame or array of shape (n_days, n_features)
-            The output of `MidasFeatures`: training rows, rows that follow them, or both.
-
-        Returns
-        -------
-        ndarray of shape (n_days,)
-        """
-        forecasts = super().predict(X)
-        in_tail = np.abs(self.quantile_ - 0.5) >= 0.25
-        if crossed := np.count_nonzero((forecasts * self.level_ < 0) & in_tail):
-            warn(
-                f"{crossed} of {forecasts.size} CAViaR forecasts are on the wrong side of zero. In "
-                "a short sample the lowest loss can belong to a drifting path, with beta2 near 1. "
-                "Fit on more rows, or use specification='ig'.",
-                ForecastWarning,
-            )
-        return forecasts
 
     def filter(self, features: Features) -> FloatArray:
         path = self._recursion(features).path(self.params_.to_numpy())

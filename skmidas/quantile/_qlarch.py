@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from skmidas._checks.variables import check_none_ignored
 from skmidas._utils.findings import warn
 from skmidas._utils.lag_weights import BOUNDS
 from skmidas._utils.tails import percents
@@ -162,6 +163,7 @@ class QLarchMidasQuantile(BaseQuantileRegression):
     def estimate(self, features: Features, y: FloatArray) -> None:
         bounds, blocks = self._bounds(), self._blocks(features)
         fixed = check_fixed(self.fixed, bounds)
+        check_none_ignored(features, self.K, self.exog_)
         _fix_redundant(blocks, fixed)
         columns = dict(self._columns(features, blocks, fixed))
         for column in self.exog_:

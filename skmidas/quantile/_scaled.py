@@ -11,7 +11,7 @@ from skmidas._core.model import BasePerAsset
 from skmidas._utils.defaults import InnerDefaultsMixin
 from skmidas._utils.findings import about
 from skmidas._utils.typing import FloatArray
-from skmidas.base import BaseQuantile, Features
+from skmidas.base import BaseForecaster, BaseQuantile, Features
 from skmidas.volatility import GarchMidasRegressor
 
 Samples = Sequence[tuple[Features, FloatArray]]
@@ -41,6 +41,10 @@ class BaseScaledQuantile(InnerDefaultsMixin, BaseQuantile):
                 super().prepare(features, y)
         self._fit_volatility(samples)
 
+    def _find_measure(self, features: Features, y: FloatArray) -> str | None:
+        measure = self.get_params().get("volatility__realized")
+        return measure if isinstance(measure, str) else None
+
     def _columns_read(self, features: Features) -> list[str]:
         columns = super()._columns_read(features)
         for branch in adapt(self.volatility_).branches:
@@ -49,7 +53,13 @@ class BaseScaledQuantile(InnerDefaultsMixin, BaseQuantile):
 
     def _explain_no_model(self, features: Features) -> str | None:
         span = features.asset, int(features.ordinals[0]), int(features.ordinals[-1])
+        if reason := super()._explain_no_model(features):
+            return reason
         for last in (branch.last for branch in adapt(self.volatility_).branches):
+            if isinstance(last, BaseForecaster) and features.asset in last.left_out_:
+                return (
+                    f": their volatility was not fitted, because {last.left_out_[features.asset]}."
+                )
             if isinstance(last, BasePerAsset) and last.estimator_for(*span) is None:
                 return (
                     ": PerAsset has no model of their volatility. Fit again on later rows, or pool "

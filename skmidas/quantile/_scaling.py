@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
+from skmidas._checks.measures import check_is_variance
 from skmidas._core.adapter import Forecaster, adapt
 from skmidas._core.model import BaseModel
 from skmidas._core.volatility_argument import (
     as_frame,
     check_volatility,
+    find_measure,
+    forecasts_volatility,
     shares_rows,
     target_from_returns,
     variance_on,
@@ -26,6 +29,17 @@ from skmidas.exceptions import SmallSampleWarning
 def fit_volatility(volatility: BaseEstimator, samples: Sequence[Sample]) -> BaseEstimator:
     """Fit a clone of a model of the variance to each series' returns, which may start with NaN."""
     check_volatility(volatility, "the Value-at-Risk model")
+    fitted = _fit_clone(volatility, samples)
+    features, returns = max(samples, key=lambda each: len(each[1]))
+    is_measure = shares_rows(fitted) and find_measure(volatility, features)
+    if is_measure and features.asset not in fitted.left_out_:
+        with muted(Warning):
+            variance = variance_on(fitted, features)
+        check_is_variance(variance, returns)
+    return fitted
+
+
+def _fit_clone(volatility: BaseEstimator, samples: Sequence[Sample]) -> BaseEstimator:
     model = clone(volatility)
     samples = [(f, target_from_returns(volatility, f, y)) for f, y in samples]
     # The outer model counts the same rows.
@@ -75,7 +89,8 @@ def volatility_path(
     fitted: BaseEstimator, features: Features, days: int = 1
 ) -> tuple[float, FloatArray]:
     """Return the mean return over some days, and each row's standard deviation of it."""
-    if days > 1 and shares_rows(fitted) and fitted.has_method("filter_totals"):
+    adds_up = days > 1 and shares_rows(fitted) and not forecasts_volatility(fitted)
+    if adds_up and fitted.has_method("filter_totals"):
         variance = fitted.run_method("filter_totals", features, days=days).to_numpy()
     else:
         variance = days * variance_on(fitted, features)

@@ -13,7 +13,7 @@ from skmidas._utils.losses import find_hits
 from skmidas._utils.tails import percents
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_option
-from skmidas.base import Features
+from skmidas.base import BaseForecaster, Features
 from skmidas.quantile._scaled import BaseScaledQuantile, Samples
 from skmidas.quantile._scaling import (
     describe_volatility,
@@ -158,6 +158,9 @@ class VolatilityQuantile(BaseScaledQuantile):
     @available_if(_can_simulate)
     def simulate_totals(self, features: Features, rows: IntArray, shocks: FloatArray) -> Any:
         return self.volatility_.simulate_totals(*self._inner_rows(features, rows), shocks)
+
+    def _variance_model(self) -> BaseForecaster:
+        return self.volatility_
 
     def _inner_rows(self, features: Features, rows: IntArray) -> tuple[Features, IntArray]:
         inner = self.volatility_.past_warm_up(features)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from skmidas._checks.target import check_timing, find_own_column
 from skmidas._checks.timing import TimingWarning
+from skmidas._checks.variables import check_none_ignored
 from skmidas._data.schema import daily_name
 from skmidas._data.table import first_valid
 from skmidas._optimize.ridge import combine, long_run_errors
@@ -174,6 +175,7 @@ class MidasRegressor(BaseForecaster):
         return max(first_valid(self._own_lags(features)), features.first_complete(midas=True))
 
     def estimate(self, features: Features, y: FloatArray) -> None:
+        check_none_ignored(features, self.K)
         blocks = {name: features.lags(name, K) for name, K in self.K_.items()}
         restricted = self.weights_ != "unrestricted"
         shapes = {

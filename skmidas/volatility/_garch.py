@@ -66,7 +66,7 @@ class GarchMidasRegressor(BaseGjrEstimator):
         ``Var(log tau) / Var(log h)`` over periods: the share that the variables explain.
     log_tau_range_ : tuple of float
         The training range of ``log tau``, widened by ``log 2``. On new rows an excess d counts
-        as ``log(1 + d)``, with a warning.
+        as ``min(log(1 + d), 2)``, with a warning.
     target_ : {"returns", "proxy"}
         How ``y`` was read.
     K_ : dict

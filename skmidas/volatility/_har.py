@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skmidas._checks.measures import find_realized, read_realized
+from skmidas._checks.outliers import explain_zero_measure
 from skmidas._data.table import first_valid
 from skmidas._utils.findings import warn
 from skmidas._utils.memo import once_per_call
@@ -16,7 +17,7 @@ from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import MAX_LAGS, check_cells, check_int, check_option
 from skmidas.base import Features
 from skmidas.exceptions import ForecastWarning, SmallSampleWarning
-from skmidas.volatility._extrapolation import check_growth
+from skmidas.volatility._extrapolation import check_finite
 from skmidas.volatility._har_family import Design, HarFamily, Samples
 
 # Rows times lags that an iterated forecast holds at once.
@@ -112,6 +113,10 @@ class HarRegressor(HarFamily):
                 f"{n_known} rows are too few for lags={self.lags!r}; using {self.windows_}.",
                 SmallSampleWarning,
             )
+
+    def _explain_unusable(self, features: Features, y: FloatArray) -> str | None:
+        reason = super()._explain_unusable(features, y)
+        return reason or (explain_zero_measure(y) if self.log else None)
 
     def warm_up(self, features: Features) -> int:
         first = features.first_complete([self.realized_], midas=False)
@@ -243,7 +248,7 @@ class HarRegressor(HarFamily):
                 typical = np.full_like(recent[:1], self.level_)
                 many, few = (pick(self._simulate(typical, n)) for n in (_MANY_PATHS, _FEW_PATHS))
                 forecasts *= many / few
-        check_growth(forecasts, float(self.params_.iloc[1:].sum()), horizons[-1])
+        check_finite(forecasts, horizons[-1])
         return self._floor(forecasts)
 
     def _floor(self, forecasts: FloatArray) -> FloatArray:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
+from skmidas._checks.variables import check_not_collinear
 from skmidas._optimize.ridge import combine, long_run_errors
 from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray, IntArray
@@ -27,6 +28,7 @@ class Design(NamedTuple):
     dates: IntArray
     to_units: FloatArray  # turns an intercept and coefficients into those of exog as it was given
     series: list[slice]  # the rows of each sample
+    weight: FloatArray | None = None  # of each row's loss
 
     def errors(self, influences: FloatArray, days: int) -> FloatArray:
         """Return standard errors from each row's influence on the estimates."""
@@ -105,6 +107,7 @@ class HarFamily(BaseVolatility):
             name: (float(x.min()), float(x.max()))
             for name, x in zip(self.exog_, exog.T, strict=True)
         }
+        check_not_collinear(dict(zip(self.exog_, exog.T, strict=True)), "regressors")
         self.held_ = {}
         for name, varies in zip(self.exog_, _varies(exog), strict=True):
             if not varies:

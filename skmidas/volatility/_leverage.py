@@ -21,7 +21,7 @@ from skmidas._optimize.ridge import RidgeFit, combine, fit_ridge
 from skmidas._utils.findings import warn
 from skmidas._utils.memo import once_per_call
 from skmidas._utils.signals import day_before, running_mean, trend_signals, trends
-from skmidas._utils.typing import FloatArray, IntArray
+from skmidas._utils.typing import BoolArray, FloatArray, IntArray
 from skmidas._utils.validation import (
     MAX_LAGS,
     check_cells,
@@ -39,6 +39,8 @@ _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "su
 _SMALLEST_RETURN = 0.05
 # An asset's intercept has this share of its penalty: a mean over a few crises is a noisy scale.
 _INTERCEPT_SHARE = 0.1
+# After this many days in a row with a measure of zero, trading is taken to be halted.
+_HALT = 4
 
 
 class LeverageHarRegressor(HarFamily):
@@ -57,6 +59,10 @@ class LeverageHarRegressor(HarFamily):
     A longer horizon, of up to half the training rows, gets its own regression on the training
     rows, with the calendar of the day to forecast. A total has the mean calendar of its days.
     MIDAS variables count only as ``exog``.
+
+    Training days that look like a bad price get a warning, and the fit skips their values. From
+    the fourth day in a row on which the measure is zero, trading counts as halted: the levels
+    stay as they are, and those rows are not in the fit.
 
     Parameters
     ----------
@@ -124,6 +130,8 @@ class LeverageHarRegressor(HarFamily):
     >>> bool(model.fit(daily, daily["range_var"])[-1].params_["trend5"] < 0)
     True
     """
+
+    _skips_bad_days = True
 
     def __init__(
         self,
@@ -222,6 +230,12 @@ class LeverageHarRegressor(HarFamily):
             return np.abs(features.yesterday())
         return np.sqrt(read_realized(features, self.realized_))
 
+    def _is_halted(self, features: Features) -> BoolArray:
+        """Mark the rows that follow several days in a row with a measure of zero."""
+        rows = np.arange(len(features))
+        last_move = np.maximum.accumulate(np.where(self._roots(features) > 0, rows, -1))
+        return rows - last_move >= _HALT
+
     @property
     def _unit(self) -> float:
         """The forecast for which the regression gives 0."""
@@ -231,12 +245,10 @@ class LeverageHarRegressor(HarFamily):
         roots = self._roots(features) / self.scale_
         if self.from_returns_:
             roots = np.maximum(roots, _SMALLEST_RETURN)
-        means = {span: running_mean(roots, span, 1.0) for span in self.spans_}
-        if len(dead := np.flatnonzero(means[min(means)] < 1e-12)):
-            raise ValueError(
-                f"{self.realized_!r} is zero for many days before {features.label(dead[0])}"
-                ". Drop the days without trading, or check its units."
-            )
+        # A halted row repeats the levels of the last row that was not.
+        trades = ~self._is_halted(features)
+        last = np.cumsum(trades) - 1
+        means = {span: running_mean(roots[trades], span, 1.0)[last] for span in self.spans_}
         level = day_before(means[max(means)], 1.0)
         signals: dict[str, Any] = {f"level{span}": 2 * np.log(m) for span, m in means.items()}
         signals |= trend_signals(features.yesterday() / (self.return_scale_ * level))
@@ -270,7 +282,16 @@ class LeverageHarRegressor(HarFamily):
         ]
         if self.days_ == 1:
             samples = [(features, self.proxy(y)) for features, y in samples]
-        return self._stack(samples, signals, horizon, given)
+        design = self._stack(samples, signals, horizon, given)
+        halts = [self._is_halted(features) for features, _ in samples]
+        if not any(halted.any() for halted in halts):
+            return design
+        # Neither the day on which a forecast is made nor the day that it is for may be halted.
+        pairs = (
+            halted[horizon - 1 :] | halted[: max(len(halted) - horizon + 1, 0)] for halted in halts
+        )
+        trades = ~np.concatenate(list(pairs))
+        return design._replace(weight=trades * (1.0 if design.weight is None else design.weight))
 
     def _regress(self, design: Design) -> RidgeFit:
         signals = design.regressors
@@ -278,9 +299,11 @@ class LeverageHarRegressor(HarFamily):
         prior[1 : 1 + len(self.spans_)] = 1 / len(self.spans_)
         ratios = design.y / self._unit / np.exp(combine(signals, prior))
 
+        weight = np.ones(len(ratios)) if design.weight is None else design.weight
+
         def qlike(fitted: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
             surprises = ratios * np.exp(-fitted)
-            return fitted + surprises, 1 - surprises, surprises
+            return weight * (fitted + surprises), weight * (1 - surprises), weight * surprises
 
         n_assets = len(ratios) / len(np.unique(design.dates))
         own = self.asset_penalty_ if len(design.series) > 1 else None
@@ -288,7 +311,7 @@ class LeverageHarRegressor(HarFamily):
             signals,
             qlike,
             np.full(signals.shape[1], self.penalty_ * n_assets),
-            np.log(ratios.mean()),
+            np.log(np.average(ratios, weights=weight)),
             lambda influences: design.errors(influences, self.days_),
             design.series if own else (),
             (own or 0.0) * np.append(_INTERCEPT_SHARE, np.ones(signals.shape[1])),

@@ -7,6 +7,7 @@ from sklearn.utils import Tags
 
 from skmidas._checks.measures import check_returns_beside, find_realized, read_realized
 from skmidas._utils.typing import FloatArray
+from skmidas._utils.validation import check_option
 from skmidas.base import Features
 from skmidas.volatility._components.part import Sample, pool
 from skmidas.volatility._components.specification import Specification
@@ -45,6 +46,9 @@ class MemMidasRegressor(BaseGjrEstimator):
         The most iterations of one ascent in the search.
     tol : float, default=1e-11
         The fit has converged when a further step promises less log-likelihood than this.
+    measure : {"variance", "volatility"}, default="variance"
+        Whether ``y`` is a realized variance or its square root. The fit and `predict` are the same
+        for both. Residuals, Value-at-Risk, labels and plots take it into account.
 
     Attributes
     ----------
@@ -90,6 +94,7 @@ class MemMidasRegressor(BaseGjrEstimator):
         fixed: Fixed = None,
         max_iter: int = 500,
         tol: float = 1e-11,
+        measure: str = "variance",
     ) -> None:
         self.K = K
         self.realized = realized
@@ -102,8 +107,10 @@ class MemMidasRegressor(BaseGjrEstimator):
         self.fixed = fixed
         self.max_iter = max_iter
         self.tol = tol
+        self.measure = measure
 
     def prepare(self, features: Features, y: FloatArray) -> None:
+        check_option("measure", self.measure, ("variance", "volatility"))
         self._read_options(features)
         self.target_, self.realized_ = "proxy", find_realized(self.realized, features, y)
         if self.asymmetric:
@@ -130,7 +137,8 @@ class MemMidasRegressor(BaseGjrEstimator):
         short_run = self.make_short_run()
         name = self.make_long_run().describe(short_run).replace(short_run.describe(), "MEM", 1)
         form = "asymmetric" if self.options_["asymmetric"] else "symmetric"
-        return f"{name}; {form}, of {self.realized_}"
+        kind = "the volatility " if self.measure == "volatility" else ""
+        return f"{name}; {form}, of {kind}{self.realized_}"
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

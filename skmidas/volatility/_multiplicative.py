@@ -13,6 +13,7 @@ from sklearn.utils.metaestimators import available_if
 
 from skmidas._calendar.dates import period_numbers
 from skmidas._calendar.periods import repeated_over
+from skmidas._checks.variables import check_none_ignored
 from skmidas._data.labels import to_index
 from skmidas._utils.arrays import find_runs
 from skmidas._utils.findings import warn
@@ -30,6 +31,7 @@ from skmidas.volatility._estimation.inference import find_bounds, standard_error
 from skmidas.volatility._estimation.null import NullModel
 from skmidas.volatility._estimation.problem import Problem
 from skmidas.volatility._estimation.search import NestedSearch
+from skmidas.volatility._extrapolation import check_finite
 
 _ERRORS = {"normal": "normal", "t": "Student t", "skewt": "skewed t"}
 # A fit to a proxy keeps at most this many of its standardised returns.
@@ -57,7 +59,8 @@ class BaseMultiplicative(BaseVolatility):
     options_ : dict
         The arguments at the time of the fit. Add your own in `prepare`, and make the parts from it.
     bounds_ : dict
-        The narrower bounds, if any, to which the short run's ``retreat`` sent the search.
+        The narrower bounds, if any, within which the search was repeated because its first
+        optimum was unstable.
     joint_loglik_ : float
         With a second observed series, the whole likelihood; ``loglik_`` is the returns' part.
 
@@ -198,7 +201,8 @@ class BaseMultiplicative(BaseVolatility):
                 "the likelihood. Pass more rows, or shorten it."
             )
         data = [self._read(model, features, y) for features, y in samples]
-        max(samples, key=lambda pair: len(pair[1]))[0].warn_of_twins(model.long_run.K)
+        if model.long_run.reads_midas:
+            check_none_ignored(samples[0][0], self.K, model.short_run.columns)
         self.held_ = self._fixed_values(model, data)
         problem = Problem(model, data, self.held_)
         search = NestedSearch(problem, self.max_iter, self.tol)
@@ -325,11 +329,12 @@ class BaseMultiplicative(BaseVolatility):
         found = model.long_run.forecast(
             model.short_run, params, origins, steps, model.distribution(params)
         )
-        if not np.isfinite(found).all():
-            raise ValueError(
-                f"The forecasts overflow by horizon={horizons[-1]}: use a shorter one."
-            )
+        check_finite(found, horizons[-1])
         return found
+
+    def _drift_limit(self) -> float:
+        # A skew compounds from day to day, and the one-day likelihood cannot see that.
+        return 1.3 if "skew" in self.params_ else super()._drift_limit()
 
     def _fits_returns(self) -> bool:
         return self._has_returns and getattr(self, "target_", "returns") == "returns"

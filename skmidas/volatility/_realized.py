@@ -3,6 +3,7 @@
 import numpy as np
 
 from skmidas._checks.measures import check_returns_beside
+from skmidas._checks.outliers import explain_zero_measure
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_names
 from skmidas.base import Features
@@ -114,6 +115,12 @@ class RealizedGarchRegressor(BaseMultiplicative):
                 f"y has no negative value, but Realized GARCH is fitted to the returns: pass "
                 f"{features.return_name!r} as y. It reads the measure from X."
             )
+
+    def _explain_unusable(self, features: Features, y: FloatArray) -> str | None:
+        reason = super()._explain_unusable(features, y)
+        if reason is None and isinstance(self.realized, str) and self.realized in features.daily:
+            return explain_zero_measure(features.yesterday(self.realized))
+        return reason
 
     def draw_shocks(
         self, method: str, shape: tuple[int, int], rng: np.random.Generator

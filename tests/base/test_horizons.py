@@ -60,6 +60,7 @@ def fit(estimator, X, target="rv", K=0):
 
 @pytest.mark.parametrize("sample", ["real", "simulated"])
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.filterwarnings("ignore:The forecasts drift upwards")
 def test_forecasts_have_the_mean_of_what_happened(name, sample, samples, request):
     if (name, sample) == ("garch_skewt", "real"):
         reason = "the fitted model's own mean is too high, as docs/volatility.md warns"
@@ -160,6 +161,7 @@ def test_a_model_with_no_mean_says_so_far_ahead(samples):
             forecast(model, horizon=10_000)
 
 
+@pytest.mark.filterwarnings("ignore:.*over 80 times its median")
 def test_garch_on_a_proxy_keeps_a_mean_when_the_returns_dwarf_it(samples):
     X = samples["real"].copy()
     X.iloc[-2, 0] = -300

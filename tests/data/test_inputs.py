@@ -135,6 +135,7 @@ def test_a_variable_that_starts_late_makes_warm_up(case):
 
 
 @pytest.mark.parametrize("kind", ["zeros", "outlier", "no clustering", "integrated", "closed"])
+@pytest.mark.filterwarnings("ignore:.*over 80 times its median")
 def test_hard_samples_give_sound_forecasts(case, kind):
     rng, rows = np.random.default_rng(1), X.copy()
     if kind == "zeros":

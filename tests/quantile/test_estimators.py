@@ -123,6 +123,7 @@ def test_with_no_hit_the_shortfall_is_nan(estimator, y):
 
 
 @pytest.mark.parametrize("oddity", ["zeros", "crash", "ticks", "integrated"])
+@pytest.mark.filterwarnings("ignore:.*over 80 times its median")
 def test_odd_returns_give_sound_forecasts(model, y, oddity):
     odd = {
         "zeros": y.mask(np.arange(1000) % 3 == 0, 0.0),
@@ -138,6 +139,7 @@ def test_odd_returns_give_sound_forecasts(model, y, oddity):
 
 
 @pytest.mark.filterwarnings("ignore:.*wrong side of zero")
+@pytest.mark.filterwarnings("ignore:The forecast is far larger")
 def test_a_handful_of_rows_warns(estimator, y):
     with pytest.warns(UserWarning, match="usable rows|hits are expected") as caught:
         estimator.fit(lagged(y[:8]), y[:8])

@@ -91,6 +91,7 @@ def test_refits_agree_with_a_loop_of_quantile_forests(X, y):
 
 
 @pytest.mark.parametrize("refit_every", [1, 7, "auto"])
+@pytest.mark.filterwarnings("ignore:.*over 80 times its median")
 def test_later_rows_never_change_the_path(X, y, refit_every):
     model = small(refit_every=refit_every)
     path = model.fit(X[:500], y[:500]).quantile_path_
@@ -214,6 +215,7 @@ def test_pickle(model, X):
 
 
 @pytest.mark.parametrize("quantile", [0.05, 0.95])
+@pytest.mark.filterwarnings("ignore:The quantile is on the wrong side")
 def test_finds_a_known_quantile_and_shortfall(quantile):
     rng = np.random.default_rng(0)
     regime = rng.integers(2, size=3000)
@@ -273,6 +275,7 @@ def test_redundant_midas_variables_are_named(X, y):
         assert np.isfinite(small().fit(twins, y).quantile_path_).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*over 80 times its median")
 def test_zeros_and_an_outlier(y):
     y = y.where(np.arange(len(y)) % 3 > 0, 0.0)
     y.iloc[500] = -50 * y.std()

@@ -17,7 +17,7 @@ X = simulate(1500)[0].set_axis(pd.bdate_range("2000-01-03", periods=1500))
 MONTHS = pd.period_range("1999-01", "2006-12", freq="M")
 
 
-@pytest.mark.parametrize("wild", [40.0, -40.0])
+@pytest.mark.parametrize("wild", [40.0, -40.0, 6.0])
 @pytest.mark.parametrize(
     ("kind", "target"), [(GarchMidasRegressor, "return"), (MemMidasRegressor, "rv")]
 )
@@ -29,7 +29,9 @@ def test_tau_is_damped_outside_its_training_range(kind, target, wild):
     with pytest.warns(ExtrapolationWarning, match="'wild'.*first at 2004-06-01.*on 22 rows"):
         log_tau = np.log(components(model, X)["long_run"])
     edge = 0.5 + np.log(2)
-    assert_allclose(log_tau["2004-06"], np.sign(wild) * (edge + np.log(1 + 20 - edge)))
+    assert_allclose(
+        log_tau["2004-06"], np.sign(wild) * (edge + min(np.log(1 + abs(wild) / 2 - edge), 2))
+    )
     assert_allclose(log_tau["2004-07"], 0.5 * midas.loc["2004-06", "wild"], atol=1e-12)
 
     # Only the day to forecast counts.

@@ -118,7 +118,7 @@ def test_bad_data(X):
         fit(X.assign(**{"return": 1000 + X["return"].cumsum()}))
     with pytest.raises(ValueError, match="negative at 2000-01-03"):
         fit(X.assign(range_var=X["range_var"].mask(X.index == "2000-01-03", -1)))
-    with pytest.raises(ValueError, match="zero for many days before 2001-0"):
+    with pytest.warns(UserWarning, match="zero for 2.. days, from 2001-0"):
         fit(X.assign(range_var=X["range_var"].mask(X.index.year == 2001, 0)))
 
 

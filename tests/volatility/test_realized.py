@@ -83,6 +83,7 @@ def test_the_kernel_has_the_filters_likelihood_and_its_gradient(dist, fixed):
 
 
 @pytest.mark.parametrize("dist", DISTS)
+@pytest.mark.filterwarnings("ignore:The forecasts drift upwards")
 def test_forecasts_far_ahead_are_the_mean_of_the_paths(dist):
     model = fit(dist=dist, fixed=REFERENCE["forecast"]["params"] | DISTS[dist])
     paths = simulate(model, horizon=40, n_paths=50_000, random_state=0)

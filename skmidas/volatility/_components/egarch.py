@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -33,6 +35,8 @@ _STARTS = (
     (0.02, 0.0, 0.995, -1.0),
     (0.02, 0.0, 0.995, 1.0),
 )
+# A sound filter takes shocks this many times larger with no such fall of g below its lowest value.
+_STRESS, _COLLAPSE = 2.0, 10.0
 _MEAN_SIZE = math.sqrt(2 / math.pi)
 # The methods whose formulas the compiled filter and likelihood repeat.
 _RECURSION = ("step", "news", "persistence")
@@ -62,6 +66,13 @@ class Egarch(LogLinear):
 
     layout = ("mu", "alpha", "gamma", "beta", "nu", "skew", "m")
     largest_z = 10.0
+    # The slopes of log g in the size of a gain, and in that of a loss.
+    sums = MappingProxyType(
+        {
+            "alpha + gamma": {"alpha": 1.0, "gamma": 1.0},
+            "alpha - gamma": {"alpha": 1.0, "gamma": -1.0},
+        }
+    )
 
     def __init__(self, asymmetric: bool = True) -> None:
         self.asymmetric = asymmetric
@@ -84,9 +95,31 @@ class Egarch(LogLinear):
         return [dict(zip(("alpha", "gamma", "beta", "m"), s, strict=True)) for s in _STARTS]
 
     def retreat(self, params: Params, samples: Sequence[Sample], run: Run) -> Bounds:
-        """Return a lower bound of 0 for alpha if a negative one makes the filter not invertible."""
-        is_sound = params["alpha"] >= 0 or self._is_invertible(params, samples, run)
-        return {} if is_sound else {"alpha": (0.0, math.inf)}
+        """Return lower bounds of 0 for the slopes that make the filter unstable, if any do.
+
+        If a large shock can lower g, the next shock is larger against it, and lowers it further.
+        """
+        if params["alpha"] < 0 and not self._is_invertible(params, samples, run):
+            return {"alpha": (0.0, math.inf)}
+        gamma = params.get("gamma", 0.0)
+        if params["alpha"] >= abs(gamma):
+            return {}
+        # With alpha on its bound, gains lower g as much as losses raise it, so a rally sinks it.
+        if params["alpha"] != 0 and self._survives_stress(params, samples, run):
+            return {}
+        if not self.asymmetric:
+            return {"alpha": (0.0, math.inf)}
+        return dict.fromkeys(self.sums, (0.0, math.inf))
+
+    def _survives_stress(self, params: Params, samples: Sequence[Sample], run: Run) -> bool:
+        """Return True if g stays in range when the training shocks are made a little larger."""
+        for sample in samples:
+            _, g = run(sample)
+            errors = _STRESS * sample.errors(params)
+            _, stressed = run(replace(sample, shocks=errors + params.get("mu", 0.0)))
+            if not stressed.min() > g.min() / _COLLAPSE:
+                return False
+        return True
 
     def calibrate(self, params: Params, samples: Sequence[Sample], run: Run) -> dict[str, Any]:
         if not self._is_invertible(params, samples, run):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from skmidas._checks.measures import check_not_negative
+from skmidas._checks.variables import check_not_collinear
 from skmidas._optimize.objective import Objective
 from skmidas._recursions import gjr_filter, gjr_generate, gjr_paths, gjr_totals
 from skmidas._utils.findings import warn
@@ -24,7 +25,6 @@ from skmidas.volatility._components.part import (
     varies,
 )
 from skmidas.volatility._components.short_run import ShortRun, Values
-from skmidas.volatility._extrapolation import check_growth
 from skmidas.volatility._likelihoods import GjrLikelihood
 
 # alpha, gamma, beta, and the level relative to the sample's. Near a persistence of one, the
@@ -159,7 +159,8 @@ class Gjr(ShortRun):
         return found
 
     def unidentified(self, samples: Sequence[Sample], fixed: Params) -> dict[str, float]:
-        found = {}
+        found, pairs = {}, zip(self.columns, self._training_exog(samples), strict=True)
+        check_not_collinear({x: values for x, (z, values) in pairs if z not in fixed}, "columns")
         for column, (name, values) in zip(self.columns, self._training_exog(samples), strict=True):
             if name not in fixed and not varies(values):
                 warn(
@@ -262,9 +263,7 @@ class Gjr(ShortRun):
         with np.errstate(over="ignore"):
             powers = psi ** np.arange(steps[-1] + 1)
             sums = np.append(0, powers.cumsum())[steps]
-            forecasts = powers[steps] * g[:, None] + self._intercept(params) * sums
-        check_growth(forecasts, psi, int(steps[-1]) + 1)
-        return forecasts
+            return powers[steps] * g[:, None] + self._intercept(params) * sums
 
     def simulate(
         self, params: Params, g: float, shocks: FloatArray

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skmidas._checks.variables import check_not_collinear
 from skmidas._optimize.objective import Objective
 from skmidas._utils.arrays import find_edges, mean, take_columns
 from skmidas._utils.findings import warn
@@ -151,6 +152,10 @@ class LongRun(Part):
 
     def unidentified(self, samples: Sequence[Sample], fixed: Params) -> dict[str, float]:
         found: dict[str, float] = {}
+        free = [term.variable for term in self.terms if term.name("theta") not in fixed]
+        if len(self.K) > 1:
+            first_lags = {x: pool([sample.lags[x][:, 0] for sample in samples]) for x in free}
+            check_not_collinear(first_lags, "MIDAS variables")
         for term in self.terms:
             whole = pool([sample.lags[term.variable] for sample in samples])
             if term.name("theta") in fixed or (len(whole) > 1 and varies(term.part(whole))):
@@ -250,7 +255,7 @@ class LongRun(Part):
     ) -> FloatArray:
         """Return the mean variance some numbers of days after each origin, as origins by steps."""
         _, tau, g, rows = origins
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             return tau[rows, None] * short_run.forecast(params, g[rows], steps, distribution)
 
     def simulate(

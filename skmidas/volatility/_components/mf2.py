@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
 from skmidas._optimize.objective import Objective
 from skmidas._recursions import Mf2State, mf2_filter, mf2_start, mf2_totals
@@ -27,7 +26,6 @@ from skmidas.volatility._components.part import (
     pool,
 )
 from skmidas.volatility._components.short_run import ShortRun
-from skmidas.volatility._extrapolation import check_growth
 from skmidas.volatility._likelihoods import Mf2Likelihood
 
 _LAMBDAS = ("lambda0", "lambda1", "lambda2")
@@ -163,15 +161,6 @@ class Mf2LongRun(LongRun):
                 G = omega + phi * G
                 H = lambda0 * G + weight * B + lambda2 * (omega * T + phi * H)
                 T = lambda0 + weight * A + lambda2 * T
-
-            def excess(rate: float) -> float:
-                """Return the paper's Gamma minus 1, when H is discounted at this rate."""
-                echo = weight * psi * ((phi / rate) ** np.arange(M)).sum()
-                return (lambda2 * phi + echo) / rate - 1
-
-            least = max(phi, 1.0)
-            growth = brentq(excess, least, 2 * least + psi) if excess(least) > 0 else phi
-        check_growth(found, growth, int(steps[-1]) + 1)
         return found
 
     def simulate(

@@ -1,7 +1,8 @@
 """The base of the short-run components."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from types import MappingProxyType
 
 import numpy as np
 
@@ -36,6 +37,8 @@ class ShortRun(Part, ABC):
     retreat : None or method
         For a likelihood with useless optima: with the arguments of `calibrate`, it gives narrower
         bounds by name within which to search again, or none if the optimum is sound.
+    sums : dict
+        By label, the weights of any sums of parameters that `retreat` may bound from below.
 
     Examples
     --------
@@ -55,6 +58,7 @@ class ShortRun(Part, ABC):
     layout: tuple[str, ...] = ()
     measurement_logliks: Callable[[Params, Sample, FloatArray], FloatArray] | None = None
     retreat: Callable[[Params, Sequence[Sample], Run], Bounds] | None = None
+    sums: Mapping[str, dict[str, float]] = MappingProxyType({})
 
     @abstractmethod
     def step(self, params: Params, g: Values, shock: Values) -> Values:

@@ -57,12 +57,17 @@ class Specification:
         return parameters | {
             name: parameters[name]._replace(lower=lower, upper=upper)
             for name, (lower, upper) in self.bounds.items()
+            if name not in self.short_run.sums
         }
 
     @cached_property
     def constraints(self) -> Constraints:
-        """The constraints of both parts."""
-        return self.short_run.constraints() | self.long_run.constraints()
+        """The constraints of both parts, and those of the narrower `bounds`."""
+        found = self.short_run.constraints() | self.long_run.constraints()
+        for label, weights in self.short_run.sums.items():
+            if label in self.bounds:
+                found[label] = {x: -w for x, w in weights.items()}, 0.0 - self.bounds[label][0]
+        return found
 
     def check_fixed(self, fixed: object) -> dict[str, float]:
         """Return the user's fixed values, which must leave room for the others."""

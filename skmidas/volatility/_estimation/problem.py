@@ -10,6 +10,7 @@ from skmidas._optimize.domain import Domain
 from skmidas._optimize.objective import FunctionObjective, Objective, SumObjective
 from skmidas._utils.arrays import mean
 from skmidas._utils.typing import FloatArray
+from skmidas.distributions import SkewedT
 from skmidas.volatility._components.long_run import split_periods
 from skmidas.volatility._components.part import (
     Bounds,
@@ -24,6 +25,8 @@ from skmidas.volatility._components.specification import DISTRIBUTIONS, Specific
 
 # Within a period a kernel may multiply by beta every row, which must not reach subnormals.
 _LONGEST_PERIOD = 256
+# The least degrees of freedom, in a fit whose variances were inflated by fewer.
+_SAFE_NU = 3.0
 _KERNEL_NAMES = {family: name for name, family in DISTRIBUTIONS.items()}
 
 
@@ -146,13 +149,37 @@ class Problem:
         return params
 
     def retreat(self, point: FloatArray) -> Bounds:
-        """Return narrower bounds for free parameters, if the short run rejects this optimum."""
-        if not (retreat := self.model.short_run.retreat):
+        """Return narrower bounds for free parameters, if this optimum is an unstable model."""
+        short_run = self.model.short_run
+        has_t_errors = issubclass(self.model.family, SkewedT)
+        if not (short_run.retreat or has_t_errors):
             return {}
+        bounds: Bounds = {}
         params = self.to_params(point)
+        run = partial(self.model.filter, params)
         with np.errstate(all="ignore"):
-            bounds = retreat(params, self.samples, partial(self.model.filter, params))
-        return {name: pair for name, pair in bounds.items() if name not in self.fixed}
+            if short_run.retreat:
+                bounds |= short_run.retreat(params, self.samples, run)
+            if has_t_errors and params["nu"] < _SAFE_NU and self._is_inflated(params):
+                bounds["nu"] = (_SAFE_NU, self.model.shapes["nu"].upper)
+        return {
+            name: pair
+            for name, pair in bounds.items()
+            if self.fixed.keys().isdisjoint(short_run.sums.get(name, [name]))
+        }
+
+    def _is_inflated(self, params: Params) -> bool:
+        """Tell whether the fitted variances are over twice the squared errors, on average.
+
+        As nu nears 2, the variance of a t grows without limit while its shape barely changes. The
+        likelihood then says little about the variance, which the forecasts are of.
+        """
+        squares = [
+            (sample.observed - params.get("mu", 0.0)) ** 2
+            / np.multiply(*self.model.filter(params, sample))
+            for sample in self.samples
+        ]
+        return bool(mean(pool(squares)) < 0.5)
 
     def in_data_units(self, loglik: float) -> float:
         """Convert the objective's log-likelihood to that of the data as given."""

@@ -37,14 +37,18 @@ class NestedSearch:
     def run(self, without: tuple[str, ...] = ()) -> Optimum:
         """Find the global maximum, of the whole model or of that without some MIDAS variables.
 
-        If the short run rejects it, search again within narrower `bounds`.
+        If that is an unstable model, search again within narrower `bounds`.
         """
         problem, optimum = self.problem, self._highest(without)
-        self.bounds = problem.retreat(optimum.point) if math.isfinite(optimum.loglik) else {}
-        if not self.bounds or problem.model.bounds:
+        further = problem.retreat(optimum.point) if math.isfinite(optimum.loglik) else {}
+        self.bounds = further | problem.model.bounds
+        if self.bounds == problem.model.bounds:
             return optimum
         narrow = Problem(replace(problem.model, bounds=self.bounds), problem.samples, problem.fixed)
-        return NestedSearch(narrow, self.multistart.max_iter, self.multistart.tol).run(without)
+        search = NestedSearch(narrow, self.multistart.max_iter, self.multistart.tol)
+        optimum = search.run(without)
+        self.bounds = search.bounds
+        return optimum
 
     def _highest(self, without: tuple[str, ...]) -> Optimum:
         nesting = self.nesting

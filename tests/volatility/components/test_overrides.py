@@ -145,6 +145,7 @@ def test_a_second_series_joins_a_compiled_short_run(base):
     assert model.joint_loglik_ == pytest.approx(model.loglik_ - 2 * model.n_obs_)
 
 
+@pytest.mark.filterwarnings("ignore:.*over 80 times its median")
 def test_the_null_of_a_bootstrap_has_the_long_runs_own_filter():
     class Seasonal(LongRun):
         def filter(self, short_run, params, sample):
