@@ -155,7 +155,7 @@ def test_a_split_without_the_last_known_day_warns(fitted):
         fitted.transform(later)
 
 
-@pytest.mark.parametrize("row", [2, 100])  # days with no earnings, whose close tells enough
+@pytest.mark.parametrize("row", [3, 100])  # ordinary days, whose close tells enough
 @pytest.mark.parametrize(
     ("column", "factor"), [("High", 10), ("Low", 0.01), ("Open", 0), ("Open", np.nan), ("Low", 2)]
 )
