@@ -7,8 +7,13 @@ import numpy as np
 
 from skmidas._data.features import Features, Sample, is_lag_of
 from skmidas._data.schema import market_name
+from skmidas._utils.arrays import find_runs
 from skmidas._utils.findings import warn
-from skmidas._utils.typing import FloatArray, IntArray
+from skmidas._utils.typing import BoolArray, FloatArray, IntArray
+from skmidas._utils.weights import (
+    Weights,
+    each_weight,
+)
 from skmidas.exceptions import DataWarning
 
 # Times the median size. The crash of 1987 is 45, and the worst day of 80 large stocks 52.
@@ -121,6 +126,25 @@ def without_bad_days(features: Features, y: FloatArray, measure: str | None) -> 
         days = np.union1d(wild_returns, wild_measures)
         overwrite(measure, days, _month_medians(features.yesterday(measure), days))
     return replace(features, values=values), new_y
+
+
+def find_halts(y: FloatArray) -> BoolArray:
+    """Mark the runs of two weeks or more in which y is zero, and the month after each."""
+    halted = np.zeros(len(y), dtype=bool)
+    if np.count_nonzero(y == 0) >= _HALF_MONTH:
+        starts, lengths = find_runs(y)
+        is_halt = (y[starts] == 0) & (lengths >= _HALF_MONTH)
+        for start, length in zip(starts[is_halt], lengths[is_halt], strict=True):
+            halted[start : start + length + 2 * _HALF_MONTH] = True
+    return halted
+
+
+def without_halts(samples: Sequence[Sample], weights: Weights) -> Weights:
+    """Return weights that are zero around halts, and have a mean of 1."""
+    pairs = zip(samples, each_weight(weights, len(samples)), strict=True)
+    kept = [~find_halts(y) * (1.0 if weight is None else weight) for (_, y), weight in pairs]
+    average = np.concatenate(kept).mean()
+    return [weight / average for weight in kept] if average else weights
 
 
 def explain_idle(features: Features, y: FloatArray) -> str | None:

@@ -10,6 +10,12 @@ from skmidas._data.features import Features, Sample, is_lag_of
 from skmidas._data.panel import FEWEST_ROWS
 from skmidas._data.schema import LOG_BASE
 from skmidas._utils.typing import FloatArray
+from skmidas._utils.weights import (
+    Weights,
+    each_weight,
+    select,
+    weighted_mean,
+)
 
 # An asset, and the first day of its segment.
 Key = tuple[Hashable, int]
@@ -33,7 +39,7 @@ def fewest_rows(longest: int) -> int:
     return min(FEWEST_ROWS, longest // 2 + 1)
 
 
-def measure_scales(samples: Sequence[Sample]) -> Scales:
+def measure_scales(samples: Sequence[Sample], weights: Weights = None) -> Scales:
     """Measure each segment that is long enough: by the mean, or the root mean square if signed."""
     longest, y = max(samples, key=lambda sample: len(sample[1]))
     signed = np.any([(features.values < 0).any(axis=0) for features, _ in samples], axis=0)
@@ -45,11 +51,12 @@ def measure_scales(samples: Sequence[Sample]) -> Scales:
     y_signed = any((y < 0).any() for _, y in samples)
 
     sizes = {}
-    for features, y in samples:
+    for (features, y), weight in zip(samples, each_weight(weights, len(samples)), strict=True):
         if np.count_nonzero(~np.isnan(y)) >= fewest_rows(len(longest)):
-            own = [size_of(features.values[:, group[0]], sign) for group, sign in groups]
+            before = None if weight is None else np.append(weight[0], weight[:-1])  # of the lags
+            own = [size_of(features.values[:, group[0]], sign, before) for group, sign in groups]
             sizes[key_of(features)] = np.array(
-                [*own, size_of(y, y_signed) if twin is None else own[twin]]
+                [*own, size_of(y, y_signed, weight) if twin is None else own[twin]]
             )
     if not sizes:
         raise ValueError(longest.explain_no_rows())
@@ -149,11 +156,13 @@ def _precedes_returns(column: int, features: Features) -> bool:
     return not has_past and not np.isnan(first_row[column])
 
 
-def size_of(values: FloatArray, signed: bool) -> float:
+def size_of(values: FloatArray, signed: bool, weight: FloatArray | None = None) -> float:
     """Return the scale of the known values: NaN if there are none, and 1 if all are zero."""
-    if not len(values := values[~np.isnan(values)]):
+    known = ~np.isnan(values)
+    if not known.any():
         return np.nan
-    return float(np.sqrt(np.mean(values**2)) if signed else values.mean()) or 1.0
+    mean = weighted_mean(values[known] ** 2 if signed else values[known], select(weight, known))
+    return float(np.sqrt(mean) if signed else mean) or 1.0
 
 
 def running_size(values: FloatArray, signed: bool, *, steady: bool = True) -> FloatArray:

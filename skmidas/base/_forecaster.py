@@ -22,7 +22,7 @@ from skmidas._checks.output import (
     watched_findings,
 )
 from skmidas._checks.target import check_new_rows, check_not_own_day, check_timing
-from skmidas._core.model import BaseModel, argument_for, require
+from skmidas._core.model import BaseModel, argument_for, require, weight_argument
 from skmidas._core.target import Target
 from skmidas._data.dataset import Dataset, check_one_asset
 from skmidas._data.features import Features, Sample, is_lag_of, read_features
@@ -45,6 +45,12 @@ from skmidas._utils.arrays import as_slice
 from skmidas._utils.findings import about, listing, muted, user_call, warn
 from skmidas._utils.memo import forget, once_per_call, one_call
 from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Labelled, Rows
+from skmidas._utils.weights import (
+    Weights,
+    effective_rows,
+    join_weights,
+    weighted_mean,
+)
 from skmidas.base._series import continue_series, split_samples
 from skmidas.exceptions import (
     CapabilityError,
@@ -75,12 +81,17 @@ class BaseForecaster(BaseModel):
     one fit to all of them is the optional method ``estimate_pooled(samples)``, which gets a list
     of what `estimate` gets.
 
+    To take weights, give those methods a last argument ``sample_weight=None``. It gets the weights
+    of their rows, scaled to a mean of 1; in ``estimate_pooled``, a list with each asset's.
+
     Attributes
     ----------
     history_ : DataFrame
         The training features.
     y_ : ndarray
         The training target.
+    sample_weight_ : ndarray or None
+        The training weights, as they were passed.
     first_row_ : int
         The first training row past the warm-up, of one series.
     n_obs_ : int
@@ -111,6 +122,7 @@ class BaseForecaster(BaseModel):
     _skips_bad_days: ClassVar[bool] = False
     # Older pickles have none of these.
     left_out_: Mapping[Hashable, str] = MappingProxyType({})
+    sample_weight_: FloatArray | None = None
     skipped_bad_days_: bool = False
     skipped_measure_: str | None = None
 
@@ -209,7 +221,11 @@ class BaseForecaster(BaseModel):
 
     def _fit_data(self, data: Dataset, days: int) -> None:
         if data.weight is not None:
-            raise CapabilityError(f"{type(self).__name__} does not take sample_weight.")
+            # Refuse a model that takes no weights before any work is done.
+            name = "estimate_totals" if days > 1 else "estimate"
+            name = "estimate_pooled" if data.is_panel else name
+            weight_argument(getattr(self, name, self.estimate), data.weight)
+            self.sample_weight_ = data.weight
         self.y_, self.days_ = data.y, days
         store_history(self, data)
         samples = split_samples(data, data.y)
@@ -219,7 +235,7 @@ class BaseForecaster(BaseModel):
             samples = self._leave_out_assets(samples)
         samples = self._check_prices(samples)
         if data.is_panel:
-            self.scaling_ = measure_scales(samples)
+            self.scaling_ = measure_scales(samples, self._weights_of(samples))
             samples = scale_samples(samples, self.scaling_)
         forget()
         self._fit_samples(samples, data)
@@ -299,26 +315,62 @@ class BaseForecaster(BaseModel):
             self.first_row_ = start
         usable = self._usable(samples)
         self.n_obs_ = sum(len(y) for _, y in usable)
+        weight = join_weights(weights := self._weights_of(usable))
         if self.n_obs_ < _FEW_ROWS:
             message = f"Only {self.n_obs_} usable rows: the estimates are unreliable."
             warn(message, SmallSampleWarning)
+        elif weight is not None and (n_rows := effective_rows(weight)) < _FEW_ROWS:
+            warn(
+                f"The weights are so uneven that they leave the equivalent of {n_rows:.0f} rows: "
+                "the estimates are unreliable. Let the weights decay more slowly.",
+                SmallSampleWarning,
+            )
         outcomes = np.concatenate([y for _, y in usable])
         if self.days_ == 1:
             outcomes = self._forecast_target().daily(outcomes)
         self.level_ = self._unconditional(outcomes)
+        if weight is not None:
+            self.level_ = self._weighted_level(outcomes, weight)
 
         optional: Any = self  # the methods that only some models have
         if data.is_panel:
-            optional.estimate_pooled(usable)
+            optional.estimate_pooled(usable, **weight_argument(optional.estimate_pooled, weights))
         elif self.days_ > 1:
-            optional.estimate_totals(*usable[0], self.days_)
+            arguments = weight_argument(optional.estimate_totals, weight)
+            optional.estimate_totals(*usable[0], self.days_, **arguments)
         else:
-            self.estimate(*usable[0])
+            self.estimate(*usable[0], **weight_argument(self.estimate, weight))
         if data.named:
             columns = self._columns_read(longest)
             for features, _ in usable:
                 with about(features.asset):
                     check_not_stale(features.whole, columns, features.start)
+
+    def _weights_of(self, samples: Sequence[Sample]) -> Weights:
+        """Return the weights of some training series' rows, scaled to a mean of 1 over them all."""
+        if self.sample_weight_ is None:
+            return None
+        past, weights = read_history(self), []
+        rows_of = dict(past.assets)
+        for features, _ in samples:
+            rows = rows_of[features.asset]
+            places = np.searchsorted(past.ordinals[rows], features.ordinals)
+            weights.append(self.sample_weight_[rows[places]])
+        if not (largest := max(weight.max() for weight in weights)):
+            raise ValueError(
+                "sample_weight is zero on all the rows past the warm-up. Give later rows a weight."
+            )
+        # Divided by the largest first, huge weights cannot overflow their sum.
+        average = (np.concatenate(weights) / largest).mean()
+        return [weight / largest / average for weight in weights]
+
+    def _training_weights(self) -> Weights:
+        """Return the weights of `training_samples`."""
+        return self._weights_of(self.training_samples())
+
+    def _weighted_level(self, outcomes: FloatArray, weight: FloatArray) -> Any:
+        """Return what `_unconditional` does, for weighted rows."""
+        return weighted_mean(outcomes, weight)
 
     def _usable(self, samples: list[Sample]) -> list[Sample]:
         """Return the rows past the warm-up that have a target, of each series that has any."""

@@ -8,16 +8,24 @@ from sklearn.base import clone
 from sklearn.utils.metaestimators import available_if
 
 from skmidas._checks.target import check_returns
-from skmidas._core.model import argument_for
+from skmidas._core.model import argument_for, weight_argument
 from skmidas._core.target import Target
 from skmidas._data.dataset import Dataset
 from skmidas._data.features import Features, Sample
 from skmidas._utils.findings import warn
 from skmidas._utils.losses import find_hits, outward, pinball_losses
 from skmidas._utils.memo import once_per_call
+from skmidas._utils.quantiles import weighted_quantile
 from skmidas._utils.tails import check_expected_hits, percents, sample_tails
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_quantiles
+from skmidas._utils.weights import (
+    counted,
+    join_weights,
+    select,
+    weighted_mean,
+    weighted_sum,
+)
 from skmidas.base._forecaster import BaseForecaster
 from skmidas.exceptions import ForecastWarning
 
@@ -97,14 +105,16 @@ class BaseQuantile(BaseForecaster):
         ndarray of shape (n_rows,)
         """
         path, (y, fitted) = np.asarray(self.filter(features)), self._in_sample()
-        quantile = self.quantile_
-        if not (hits := find_hits(y, fitted, quantile)).any():
+        quantile, weight = self.quantile_, join_weights(self._training_weights())
+        if not (hits := counted(find_hits(y, fitted, quantile), weight)).any():
             return self._without_hits(path)
-        ratio = y[hits].sum() / total if (total := fitted[hits].sum()) else np.nan
+        weight = select(weight, hits)
+        total = weighted_sum(fitted[hits], weight)
+        ratio = weighted_sum(y[hits], weight) / total if total else np.nan
         # The ratio leads further into the tail only from a quantile of the right sign.
         step = outward(quantile) * (ratio - 1)
         holds = (step * path > 0) & (np.mean(step * fitted > 0) >= _ONE_SIGN)
-        return np.where(holds, ratio * path, path + (y - fitted)[hits].mean())
+        return np.where(holds, ratio * path, path + weighted_mean((y - fitted)[hits], weight))
 
     @available_if(lambda self: hasattr(self, "simulate_totals"))
     def filter_totals(
@@ -181,6 +191,10 @@ class BaseQuantile(BaseForecaster):
         level = np.quantile(outcomes, self.quantile_)
         return level if level.ndim else float(level)
 
+    def _weighted_level(self, outcomes: FloatArray, weight: FloatArray) -> Any:
+        level = weighted_quantile(outcomes, self.quantile_, weight)
+        return level if np.ndim(level) else float(level)
+
     def _fit_samples(self, samples: list[Sample], data: Dataset) -> None:
         self.quantile_ = check_quantiles(self.quantile)
         if np.ndim(self.quantile_) == 0 or self._fits_levels_together:
@@ -188,7 +202,8 @@ class BaseQuantile(BaseForecaster):
             return
         copies = (clone(self).set_params(quantile=level) for level in self.quantile_.tolist())
         X = argument_for(self.fit_totals, data)
-        self.estimators_ = [copy.fit_totals(X, data.y, self.days_) for copy in copies]
+        weights = weight_argument(self.fit_totals, data.weight)
+        self.estimators_ = [copy.fit_totals(X, data.y, self.days_, **weights) for copy in copies]
         self.level_ = np.array([each.level_ for each in self.estimators_])
         for name in filter(partial(hasattr, self.estimators_[0]), _SAME_FOR_ALL):
             setattr(self, name, getattr(self.estimators_[0], name))

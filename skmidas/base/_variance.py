@@ -20,6 +20,10 @@ from skmidas._utils.losses import qlike_losses, volatility_squared_errors
 from skmidas._utils.memo import once_per_call
 from skmidas._utils.typing import Data, FloatArray, IntArray
 from skmidas._utils.validation import check_horizon
+from skmidas._utils.weights import (
+    join_weights,
+    select,
+)
 from skmidas.base._forecaster import BaseForecaster
 from skmidas.exceptions import ContractError
 
@@ -190,7 +194,11 @@ class BaseVolatility(BaseForecaster):
             require(self, "innovations", "method='parametric'", "Use method='empirical'.")
             return self.innovations().sample(shape, rng)  # type: ignore[attr-defined]
         residuals = self.standardized_residuals()
-        return rng.choice(residuals[~np.isnan(residuals)], shape)
+        known = ~np.isnan(residuals)
+        weight = select(join_weights(self._training_weights()), known)
+        return rng.choice(
+            residuals[known], shape, p=None if weight is None else weight / weight.sum()
+        )
 
     @available_if(lambda self: hasattr(self, "simulate_paths"))
     def simulate_totals(
@@ -261,7 +269,9 @@ class BaseVolatility(BaseForecaster):
         series = np.repeat(range(len(lengths)), lengths)
         rows = np.flatnonzero(series[: 1 - horizon] == series[horizon - 1 :])
         later = self.proxy(proxy)[rows + horizon - 1]
-        return _best_weight(fitted[rows] / self.level_, later / self.level_)
+        weight = join_weights(self._training_weights())
+        counts = 1.0 if weight is None else weight[rows + horizon - 1]
+        return _best_weight(fitted[rows] / self.level_, later / self.level_, counts)
 
     def _run_series(
         self, method: str, whole: Features, wanted: IntArray, fill: Any, **params: Any
@@ -322,12 +332,12 @@ class BaseVolatility(BaseForecaster):
         return Target("variance", self.days_, squares=self.target_ == "returns")
 
 
-def _best_weight(forecasts: FloatArray, outcomes: FloatArray) -> float:
-    """Find the w in [0, 1] for which `1 + w (forecasts - 1)` has the least QLIKE."""
+def _best_weight(forecasts: FloatArray, outcomes: FloatArray, counts: FloatArray | float) -> float:
+    """Find the w in [0, 1] for which `1 + w (forecasts - 1)` has the least weighted QLIKE."""
 
     def slope(weight: float) -> float:
         blend = 1 + weight * (forecasts - 1)
-        return float(((blend - outcomes) / blend**2) @ (forecasts - 1))
+        return float((counts * (blend - outcomes) / blend**2) @ (forecasts - 1))
 
     if slope(0.0) >= 0:
         return 0.0

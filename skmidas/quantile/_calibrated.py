@@ -12,10 +12,19 @@ from sklearn.base import BaseEstimator
 from skmidas._checks.measures import has_market, read_market
 from skmidas._optimize.ridge import combine, fit_ridge, long_run_errors
 from skmidas._utils.losses import find_hits
+from skmidas._utils.quantiles import weighted_quantile
 from skmidas._utils.signals import LARGE_SHOCK, day_before, running_mean, soften, trend_signals
 from skmidas._utils.tails import percents
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_float, check_option
+from skmidas._utils.weights import (
+    Weights,
+    counted,
+    effective_rows,
+    join_weights,
+    select,
+    weighted_mean,
+)
 from skmidas.base import Features
 from skmidas.quantile._scaled import BaseScaledQuantile, Samples
 from skmidas.quantile._scaling import (
@@ -114,44 +123,57 @@ class CalibratedQuantile(BaseScaledQuantile):
         for name in ("trends", "market"):
             check_option(name, getattr(self, name), (True, False))
         self.trends_ = bool(self.trends)
-        self.volatility_ = fit_volatility(self._inner("volatility"), samples)
+        self.volatility_ = fit_volatility(
+            self._inner("volatility"), samples, self._weights_of(samples)
+        )
 
     def warm_up(self, features: Features) -> int:
         first_return = features.first_complete([features.return_name], midas=False, slack=1)
         return max(volatility_warm_up(self.volatility_, features), first_return)
 
-    def estimate_pooled(self, samples: Samples) -> None:
+    def estimate_pooled(self, samples: Samples, sample_weight: Weights = None) -> None:
         squares = np.concatenate([self._daily_shocks(*sample) for sample in samples]) ** 2
         if not squares.any():
             raise ValueError("y is zero on all rows past the warm-up: there is nothing to model.")
-        squares = np.minimum(squares, LARGE_SHOCK**2 * squares.mean())
-        self.shock_scale_ = float(np.sqrt(squares.mean()))
+        weight, lag_weight = join_weights(sample_weight), join_weights(sample_weight, slice(-1))
+        daily_weight = weight if self.days_ == 1 else lag_weight
+        squares = np.minimum(squares, LARGE_SHOCK**2 * weighted_mean(squares, daily_weight))
+        self.shock_scale_ = float(np.sqrt(weighted_mean(squares, daily_weight)))
         self.market_ = bool(self.market) and has_market(features for features, _ in samples)
         returns = np.concatenate([features.yesterday()[1:] for features, _ in samples])
-        self.return_scale_ = float(np.sqrt(np.mean(returns**2)))
+        self.return_scale_ = float(np.sqrt(weighted_mean(returns**2, lag_weight)))
         parts = [(y, *self._signals(features)) for features, y in samples]
         shocks = np.concatenate([(y - mean) / sigma for y, mean, sigma, _ in parts])
         signals = pd.concat([part[-1] for part in parts])
         values = signals.to_numpy()
-        self.signal_means_, spread = values.mean(axis=0), values.std(axis=0)
+        self.signal_means_ = np.average(values, 0, weight)
+        spread = np.sqrt(np.average((values - self.signal_means_) ** 2, 0, weight))
         self.signal_scales_ = np.where(spread > 1e-9, spread, 1.0)
-        width = self.n_obs_**-0.2
+        width = (self.n_obs_ if weight is None else effective_rows(weight)) ** -0.2
+        counts = 1.0 if weight is None else weight
 
         def smooth_pinball(fitted: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
             u = (fitted - shocks) / width
             slopes, density = ndtr(u) - self.quantile_, np.exp(-u * u / 2) / np.sqrt(2 * np.pi)
-            return width * (u * slopes + density), slopes, density / width
+            return (
+                counts * width * (u * slopes + density),
+                counts * slopes,
+                counts * density / width,
+            )
 
         values, penalties = self._standardise(signals), np.full(len(spread), float(self.penalty))
         first = float(np.quantile(shocks, self.quantile_, method="nearest"))
+        if weight is not None:
+            first = float(weighted_quantile(shocks, self.quantile_, weight))
         dates = np.concatenate([features.ordinals for features, _ in samples])
         combined = partial(long_run_errors, dates=dates, days=self.days_)
         estimates, errors, _ = fit_ridge(values, smooth_pinball, penalties, first, combined)
         self.params_ = pd.Series(estimates, pd.Index(["intercept", *signals], dtype=object))
         self.std_errors_ = pd.Series(errors, self.params_.index)
         multipliers = combine(values, estimates)
-        gaps = (shocks - multipliers)[find_hits(shocks, multipliers, self.quantile_)]
-        self.shortfall_gap_ = float(gaps.mean()) if len(gaps) else np.nan
+        hits = counted(find_hits(shocks, multipliers, self.quantile_), weight)
+        gaps = (shocks - multipliers)[hits]
+        self.shortfall_gap_ = weighted_mean(gaps, select(weight, hits)) if len(gaps) else np.nan
 
     def _daily_shocks(self, features: Features, y: FloatArray) -> FloatArray:
         mean, sigma = volatility_path(self.volatility_, features)

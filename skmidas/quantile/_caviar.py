@@ -6,9 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from skmidas._optimize.weighted import PinballLoss
 from skmidas._utils.tails import percents
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_float, check_option
+from skmidas._utils.weights import (
+    select,
+)
 from skmidas.base import Features
 from skmidas.quantile._caviar_forms import (
     Adaptive,
@@ -107,20 +111,26 @@ class CaviarQuantile(BaseQuantileRegression):
     def warm_up(self, features: Features) -> int:
         return features.first_complete([features.return_name], midas=False, slack=1)
 
-    def estimate(self, features: Features, y: FloatArray) -> None:
+    def estimate(
+        self, features: Features, y: FloatArray, sample_weight: FloatArray | None = None
+    ) -> None:
         scale = float(np.nanstd(self.y_)) * math.sqrt(self.days_)
         if len(y) < 2:
             raise ValueError("X has only 1 sample past the warm-up: CAViaR needs more rows.")
         self.first_quantile_ = _first_quantile(y, self.quantile_)
         self.smoothing_ = 10 / scale if self.smoothing is None else float(self.smoothing)
 
-        values, bounded = self._recursion(features, scale).fit(y[1:] / scale)
+        weight = select(sample_weight, slice(1, None))
+        if weight is not None and not weight.any():
+            raise ValueError("sample_weight is zero on all rows but the first, which is given.")
+        pinball = PinballLoss(len(y) - 1, self.quantile_, weight)
+        values, bounded = self._recursion(features, scale).fit(y[1:] / scale, pinball)
         params = np.array(values)
         params[0] *= scale ** _SPECIFICATIONS[self.specification_][2]
         names = [f"beta{i + 1}" for i in range(len(params))]
         self.params_ = pd.Series(params, names)
         self.on_bound_ = [name for name, bound in zip(names, bounded, strict=True) if bound]
-        self._set_results(y, self.filter(features))
+        self._set_results(y, self.filter(features), sample_weight)
 
     def _gradients(self, features: Features) -> dict[str, FloatArray]:
         recursion, params = self._recursion(features), self.params_.to_numpy()

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skmidas._optimize.grid import even_grid, minimise_on_grid, usual_bend
-from skmidas._optimize.simplex import QuantileSolver
+from skmidas._optimize.grid import even_grid, minimise_on_grid
+from skmidas._optimize.weighted import PinballLoss, Solver
 from skmidas._recursions import adaptive_caviar_filter, caviar_filter, decayed_sums
-from skmidas._utils.losses import pinball_losses
+from skmidas._utils.quantiles import weighted_quantile
 from skmidas._utils.typing import FloatArray
 
 # beta2 is searched as the log of its memory, 1 / (1 - beta2), up to beta2 = 0.9999.
@@ -37,7 +37,7 @@ class Recursion(ABC):
         """Return the path's derivatives, parameters by rows."""
 
     @abstractmethod
-    def fit(self, y: FloatArray) -> tuple[list[float], list[bool]]:
+    def fit(self, y: FloatArray, pinball: PinballLoss) -> tuple[list[float], list[bool]]:
         """Find the best parameters for returns of unit variance, and mark those on a bound."""
 
     def _lagged(self, path: FloatArray) -> FloatArray:
@@ -56,16 +56,16 @@ class Symmetric(Recursion):
     def gradients(self, params: FloatArray, path: FloatArray) -> FloatArray:
         return _sums(np.insert(self._inputs(), 1, self._lagged(path), axis=0), params[1])
 
-    def fit(self, y: FloatArray) -> tuple[list[float], list[bool]]:
+    def fit(self, y: FloatArray, pinball: PinballLoss) -> tuple[list[float], list[bool]]:
         # q - first follows the same recursion from zero, with another constant.
         inputs, target = self._inputs(), y - self.first
-        design, solver = np.empty_like(inputs), QuantileSolver(len(inputs), len(y), self.quantile)
+        design, solver = np.empty_like(inputs), pinball.solver(len(inputs))
 
         def loss(memory: float) -> float:
             decayed_sums(inputs, _persistence(memory), design)
             return solver.solve(design, target)
 
-        memory, _ = minimise_on_grid(loss, _MEMORIES, usual_bend(len(y), self.quantile))
+        memory, _ = minimise_on_grid(loss, _MEMORIES, pinball.bend)
         loss(memory)
         beta2, (constant, *slopes) = _persistence(memory), solver.coef
         params = [constant + (1 - beta2) * self.first, beta2, *slopes]
@@ -97,10 +97,10 @@ class IndirectGarch(Recursion):
         inputs = np.insert(self._inputs(), 1, self._lagged(path) ** 2, axis=0)
         return _sums(inputs, params[1]) / (2 * path)
 
-    def fit(self, y: FloatArray) -> tuple[list[float], list[bool]]:
+    def fit(self, y: FloatArray, pinball: PinballLoss) -> tuple[list[float], list[bool]]:
         inputs = self._inputs()
-        solvers = [QuantileSolver(columns, len(y), self.quantile) for columns in (2, 1, 1)]
-        level = float(np.quantile(y, self.quantile)) ** 2
+        solvers = [pinball.solver(columns) for columns in (2, 1, 1)]
+        level = float(weighted_quantile(y, self.quantile, pinball.weight)) ** 2
         found: dict[float, FloatArray] = {}
 
         def loss(memory: float) -> float:
@@ -113,11 +113,11 @@ class IndirectGarch(Recursion):
                 starts.append(found[nearest] * math.exp(nearest - memory))
             sums = _sums(inputs, beta2)
             remnant = self.first**2 * np.maximum(1 - (1 - beta2) * sums[0], 0)
-            fits = [self._descend(y, sums, remnant, start, solvers) for start in starts]
+            fits = [self._descend(y, sums, remnant, start, solvers, pinball) for start in starts]
             found[memory], value = min(fits, key=lambda fit: fit[1])
             return value
 
-        memory, _ = minimise_on_grid(loss, _MEMORIES, 2 * usual_bend(len(y), self.quantile))
+        memory, _ = minimise_on_grid(loss, _MEMORIES, 2 * pinball.bend)
         (beta1, beta3), (low1, low3) = found[memory], found[memory] <= _LOWEST
         return [beta1, _persistence(memory), beta3], [low1, _at_end(memory, _MEMORIES), low3]
 
@@ -127,19 +127,20 @@ class IndirectGarch(Recursion):
         sums: FloatArray,
         remnant: FloatArray,
         point: FloatArray,
-        solvers: list[QuantileSolver],
+        solvers: list[Solver],
+        pinball: PinballLoss,
     ) -> tuple[FloatArray, float]:
         """Fit beta1 and beta3 by Gauss-Newton steps, each the exact fit of the tangent model."""
 
         def evaluate(trial: FloatArray) -> tuple[FloatArray, float]:
             path = self._sign * np.sqrt(remnant + trial @ sums)
-            return path, float(pinball_losses(y, path, self.quantile).sum())
+            return path, pinball(y, path)
 
         point = np.maximum(point, _LOWEST)
         path, value = evaluate(point)
         for _ in range(_MAX_STEPS):
             design = sums / (2 * path)
-            trial, promised = _solve_above(solvers, design, y - path + point @ design)
+            trial, promised = _solve_above(solvers, design, y - path + point @ design, pinball)
             if promised > value * (1 - 1e-8):
                 break
             for _ in range(20):
@@ -166,14 +167,14 @@ class Adaptive(Recursion):
         step = 1e-6 / self.smoothing
         return (self.path(params + step) - self.path(params - step))[None] / (2 * step)
 
-    def fit(self, y: FloatArray) -> tuple[list[float], list[bool]]:
+    def fit(self, y: FloatArray, pinball: PinballLoss) -> tuple[list[float], list[bool]]:
         def loss(share: float) -> float:
             path = self.path(np.array([share * share * 8 / self.smoothing]))
-            return float(pinball_losses(y, path, self.quantile).sum())
+            return pinball(y, path)
 
         # The loss is ragged, and changes fastest near zero: hence a fine grid of roots.
         grid = even_grid(0.0, 1.0, 1 / 64)
-        share, _ = minimise_on_grid(loss, grid, 100 * usual_bend(len(y), self.quantile))
+        share, _ = minimise_on_grid(loss, grid, 100 * pinball.bend)
         return [share * share * 8 / self.smoothing], [_at_end(share, grid)]
 
 
@@ -198,7 +199,7 @@ def _run(inputs: FloatArray, params: FloatArray, first: float) -> FloatArray:
 
 
 def _solve_above(
-    solvers: list[QuantileSolver], design: FloatArray, target: FloatArray
+    solvers: list[Solver], design: FloatArray, target: FloatArray, pinball: PinballLoss
 ) -> tuple[FloatArray, float]:
     """Fit two coefficients with lower bounds: freely if that obeys them, else along each bound."""
     loss = solvers[0].solve(design, target)
@@ -209,5 +210,5 @@ def _solve_above(
         solver.solve(design[free : free + 1], target - _LOWEST @ design)
         coef = _LOWEST.copy()
         coef[free] += max(solver.coef[0], 0.0)
-        fits.append((coef, float(pinball_losses(target, coef @ design, solver.quantile).sum())))
+        fits.append((coef, pinball(target, coef @ design)))
     return min(fits, key=lambda fit: fit[1])

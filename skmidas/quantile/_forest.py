@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from skmidas._data.dataset import Dataset
 from skmidas._data.history import read_history
 from skmidas._data.table import first_valid
 from skmidas._utils.defaults import InnerDefaultsMixin
@@ -19,6 +20,7 @@ from skmidas._utils.typing import FloatArray, IntArray, RandomState
 from skmidas._utils.validation import check_int
 from skmidas.base import BaseQuantile, Features
 from skmidas.exceptions import (
+    CapabilityError,
     DataWarning,
     IdentificationWarning,
     SmallSampleWarning,
@@ -137,6 +139,15 @@ class DynamicQuantileForest(InnerDefaultsMixin, BaseQuantile):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.progress = progress
+
+    def _fit_data(self, data: Dataset, days: int) -> None:
+        if data.weight is not None:
+            raise CapabilityError(
+                "DynamicQuantileForest does not take sample_weight, because it refits its forest "
+                "as it runs down the rows. Leave the weights out, or use another Value-at-Risk "
+                "model, such as CaviarQuantile."
+            )
+        super()._fit_data(data, days)
 
     def prepare(self, features: Features, y: FloatArray) -> None:
         super().prepare(features, y)

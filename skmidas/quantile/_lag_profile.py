@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from skmidas._optimize.grid import even_grid, minimise_on_grids, usual_bend
-from skmidas._optimize.simplex import QuantileSolver
+from skmidas._optimize.grid import even_grid, minimise_on_grids
+from skmidas._optimize.weighted import PinballLoss
 from skmidas._utils.arrays import find_runs
 from skmidas._utils.lag_weights import BOUNDS, FLAT, log_basis
 from skmidas._utils.typing import FloatArray
@@ -69,7 +69,7 @@ class LagBlock:
 def fit_profile(
     design: FloatArray,
     y: FloatArray,
-    quantile: float,
+    pinball: PinballLoss,
     fixed: FloatArray,
     blocks: Mapping[int, LagBlock],
 ) -> tuple[FloatArray, list[float]]:
@@ -85,7 +85,7 @@ def fit_profile(
     places, known = np.cumsum(free) - 1, ~free
     known[list(blocks)] = False
     target = (y - fixed[known] @ design[known]) / scale
-    solver = QuantileSolver(len(columns), len(y), quantile)
+    solver = pinball.solver(len(columns))
     grids = [block.grid() for block in blocks.values()]
     shapes = [math.nan] * len(blocks)
 
@@ -99,7 +99,7 @@ def fit_profile(
                 np.multiply(block.column(shapes[i]), 1 / sizes[row], out=columns[places[row]])
         return solver.solve(columns, rest)
 
-    loss(minimise_on_grids(loss, grids, usual_bend(len(y), quantile)) if blocks else [])
+    loss(minimise_on_grids(loss, grids, pinball.bend) if blocks else [])
     coefficients = fixed.copy()
     coefficients[free] = solver.coef * scale / sizes[free]
     return coefficients, shapes

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skmidas._checks.variables import check_none_ignored
+from skmidas._optimize.weighted import PinballLoss
 from skmidas._utils.findings import warn
 from skmidas._utils.lag_weights import BOUNDS
 from skmidas._utils.tails import percents
@@ -160,7 +161,9 @@ class QLarchMidasQuantile(BaseQuantileRegression):
         for column in self.exog_:
             yield f"z[{column}]", np.abs(features.yesterday(column))
 
-    def estimate(self, features: Features, y: FloatArray) -> None:
+    def estimate(
+        self, features: Features, y: FloatArray, sample_weight: FloatArray | None = None
+    ) -> None:
         bounds, blocks = self._bounds(), self._blocks(features)
         fixed = check_fixed(self.fixed, bounds)
         check_none_ignored(features, self.K, self.exog_)
@@ -178,7 +181,7 @@ class QLarchMidasQuantile(BaseQuantileRegression):
         coefficients, shapes = fit_profile(
             np.array(list(columns.values())),
             y,
-            float(self.quantile_),
+            PinballLoss(len(y), float(self.quantile_), sample_weight),
             np.array([fixed.get(name, np.nan) for name in names]),
             {names.index(f"theta[{variable}]"): block for variable, block in searched.items()},
         )
@@ -193,7 +196,7 @@ class QLarchMidasQuantile(BaseQuantileRegression):
                 self.on_bound_.append(shape)
         self.params_ = pd.Series([params[name] for name in bounds], list(bounds))
         path = coefficients @ np.array([columns[name] for name in names])
-        self._set_results(y, path)
+        self._set_results(y, path, sample_weight)
 
     def _gradients(self, features: Features) -> dict[str, FloatArray]:
         params, blocks = self.params_.to_dict(), self._blocks(features)

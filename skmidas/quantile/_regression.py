@@ -7,8 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from skmidas._core.model import weight_argument
 from skmidas._utils.losses import find_hits, pinball_losses
+from skmidas._utils.quantiles import weighted_quantile
 from skmidas._utils.typing import FloatArray, IntArray
+from skmidas._utils.weights import (
+    counted,
+    effective_rows,
+    join_weights,
+    select,
+    weighted_sum,
+)
 from skmidas.base import BaseQuantile, Features
 
 
@@ -22,16 +31,25 @@ class BaseQuantileRegression(BaseQuantile):
     def _gradients(self, features: Features) -> dict[str, FloatArray]:
         """Return the path's derivative in each parameter."""
 
-    def estimate_totals(self, features: Features, totals: FloatArray, days: int) -> None:
+    def estimate_totals(
+        self,
+        features: Features,
+        totals: FloatArray,
+        days: int,
+        sample_weight: FloatArray | None = None,
+    ) -> None:
         """Minimise the pinball loss of the totals, with the day's recursion."""
-        self.estimate(features, totals)
+        self.estimate(features, totals, **weight_argument(self.estimate, sample_weight))
 
-    def _set_results(self, returns: FloatArray, path: FloatArray) -> None:
+    def _set_results(
+        self, returns: FloatArray, path: FloatArray, weight: FloatArray | None
+    ) -> None:
         """Store what follows from the fitted path."""
-        self.loss_ = float(pinball_losses(returns, path, self.quantile_).sum())
+        self.loss_ = weighted_sum(pinball_losses(returns, path, self.quantile_), weight)
         hits = find_hits(returns, path, self.quantile_)
-        total = path[hits].sum()
-        self.shortfall_ratio_ = float(returns[hits].sum() / total) if total else np.nan
+        weight = select(weight, hits)
+        total = weighted_sum(path[hits], weight)
+        self.shortfall_ratio_ = weighted_sum(returns[hits], weight) / total if total else np.nan
 
     @property
     def std_errors_(self) -> pd.Series:
@@ -45,7 +63,8 @@ class BaseQuantileRegression(BaseQuantile):
             gradients = self._gradients(features)
             residuals = y - self.filter(features)
             rows = np.array([gradients[name] for name in free])
-            errors[free] = sandwich_errors(rows, residuals, self.quantile_, self.days_)
+            weight = join_weights(self._training_weights())
+            errors[free] = sandwich_errors(rows, residuals, self.quantile_, self.days_, weight)
         return errors
 
     def statistics(self) -> dict[str, Any]:
@@ -53,18 +72,23 @@ class BaseQuantileRegression(BaseQuantile):
 
 
 def sandwich_errors(
-    gradients: FloatArray, residuals: FloatArray, quantile: float, days: int = 1
+    gradients: FloatArray,
+    residuals: FloatArray,
+    quantile: float,
+    days: int = 1,
+    weight: FloatArray | None = None,
 ) -> FloatArray:
     """Return Powell's kernel standard errors; infinite for a parameter that the data leave open."""
-    outer = gradients @ gradients.T
+    moves = gradients if weight is None else gradients * weight
+    outer = moves @ moves.T
     sizes = np.sqrt(outer.diagonal())
     sizes[sizes == 0] = 1.0
     if days > 1:
         # Overlapping totals share their hits: moving sums give Bartlett's long-run covariance.
-        scores = gradients * (quantile - (residuals < 0))
+        scores = moves * (quantile - (residuals < 0))
         sums = np.array([np.convolve(row, np.ones(2 * days)) for row in scores])
         outer = sums @ sums.T / (2 * days * quantile * (1 - quantile))
-    near, density = _densities(residuals, quantile)
+    near, density = _densities(residuals, quantile, weight)
     weighted = gradients[:, near] / sizes[:, None] * np.sqrt(density)
     values, vectors = np.linalg.eigh(weighted @ weighted.T)
     known = values > 1e-13 * values[-1]
@@ -75,20 +99,26 @@ def sandwich_errors(
     return errors
 
 
-def _densities(residuals: FloatArray, quantile: float) -> tuple[IntArray, FloatArray]:
+def _densities(
+    residuals: FloatArray, quantile: float, weight: FloatArray | None
+) -> tuple[IntArray, FloatArray]:
     """Return the rows near the quantile, and their weights in a kernel estimate of the density."""
-    n, z = len(residuals), ndtri(quantile)
+    n, z = len(residuals) if weight is None else effective_rows(weight), ndtri(quantile)
     # Hall and Sheather's bandwidth, as a share of the rows on either side of the quantile.
     share = (1.96**2 * 1.5 * np.exp(-z * z) / (2 * np.pi) / (2 * z * z + 1) / n) ** (1 / 3)
     distances = np.abs(residuals)
     # The rows that an exact fit puts on the quantile would make it look denser than it is.
-    (rows,) = np.nonzero(distances > 1e-9 * distances.mean())
+    (rows,) = np.nonzero(counted(distances > 1e-9 * distances.mean(), weight))
     if not len(rows):
         return rows, np.empty(0)
     distances = distances[rows]
-    rank = min(int(2 * share * n), len(rows) - 1)
+    if weight is None:
+        rank = min(int(2 * share * n), len(rows) - 1)
+        reach = np.partition(distances, rank)[rank]
+    else:
+        reach = weighted_quantile(distances, min(2 * share, 1), weight[rows])
     # A normal kernel with the variance of the uniform one that covers that share.
-    width = np.partition(distances, rank)[rank] / np.sqrt(3)
+    width = reach / np.sqrt(3)
     close = distances < 6 * width
     kernel = np.exp(-0.5 * (distances[close] / width) ** 2) / (width * np.sqrt(2 * np.pi))
-    return rows[close], kernel
+    return rows[close], kernel if weight is None else kernel * weight[rows[close]]

@@ -7,10 +7,14 @@ from typing import ClassVar
 from sklearn.base import BaseEstimator
 
 from skmidas._core.adapter import adapt
-from skmidas._core.model import BasePerAsset
+from skmidas._core.model import BasePerAsset, weight_argument
 from skmidas._utils.defaults import InnerDefaultsMixin
 from skmidas._utils.findings import about
 from skmidas._utils.typing import FloatArray
+from skmidas._utils.weights import (
+    Weights,
+    as_panel,
+)
 from skmidas.base import BaseForecaster, BaseQuantile, Features
 from skmidas.volatility import GarchMidasRegressor
 
@@ -29,7 +33,7 @@ class BaseScaledQuantile(InnerDefaultsMixin, BaseQuantile):
         """Check the arguments and fit `volatility_`, on which the warm-up depends."""
 
     @abstractmethod
-    def estimate_pooled(self, samples: Samples) -> None:
+    def estimate_pooled(self, samples: Samples, sample_weight: Weights = None) -> None:
         """Fit the multiplier to the returns, or the totals, of all series."""
 
     def prepare(self, features: Features, y: FloatArray) -> None:
@@ -67,9 +71,19 @@ class BaseScaledQuantile(InnerDefaultsMixin, BaseQuantile):
                 )
         return None
 
-    def estimate(self, features: Features, y: FloatArray) -> None:
-        self.estimate_pooled([(features, y)])
+    def estimate(
+        self, features: Features, y: FloatArray, sample_weight: FloatArray | None = None
+    ) -> None:
+        weights = weight_argument(self.estimate_pooled, as_panel(sample_weight))
+        self.estimate_pooled([(features, y)], **weights)
 
-    def estimate_totals(self, features: Features, totals: FloatArray, days: int) -> None:
+    def estimate_totals(
+        self,
+        features: Features,
+        totals: FloatArray,
+        days: int,
+        sample_weight: FloatArray | None = None,
+    ) -> None:
         """Fit the multiplier to the totals of `days` days."""
-        self.estimate_pooled([(features, totals)])
+        weights = weight_argument(self.estimate_pooled, as_panel(sample_weight))
+        self.estimate_pooled([(features, totals)], **weights)

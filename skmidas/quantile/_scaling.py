@@ -8,7 +8,8 @@ from sklearn.base import BaseEstimator, clone
 
 from skmidas._checks.measures import check_is_variance
 from skmidas._core.adapter import Forecaster, adapt
-from skmidas._core.model import BaseModel
+from skmidas._core.model import BaseModel, weight_argument
+from skmidas._core.routing import fit_weighted
 from skmidas._core.volatility_argument import (
     as_frame,
     check_volatility,
@@ -22,14 +23,21 @@ from skmidas._data.features import Sample
 from skmidas._data.table import first_valid
 from skmidas._utils.findings import muted
 from skmidas._utils.typing import Data, FloatArray
+from skmidas._utils.weights import (
+    Weights,
+    join_weights,
+    select,
+)
 from skmidas.base import Features
 from skmidas.exceptions import SmallSampleWarning
 
 
-def fit_volatility(volatility: BaseEstimator, samples: Sequence[Sample]) -> BaseEstimator:
+def fit_volatility(
+    volatility: BaseEstimator, samples: Sequence[Sample], weights: Weights = None
+) -> BaseEstimator:
     """Fit a clone of a model of the variance to each series' returns, which may start with NaN."""
     check_volatility(volatility, "the Value-at-Risk model")
-    fitted = _fit_clone(volatility, samples)
+    fitted = _fit_clone(volatility, samples, weights)
     features, returns = max(samples, key=lambda each: len(each[1]))
     is_measure = shares_rows(fitted) and find_measure(volatility, features)
     if is_measure and features.asset not in fitted.left_out_:
@@ -39,24 +47,30 @@ def fit_volatility(volatility: BaseEstimator, samples: Sequence[Sample]) -> Base
     return fitted
 
 
-def _fit_clone(volatility: BaseEstimator, samples: Sequence[Sample]) -> BaseEstimator:
-    model = clone(volatility)
+def _fit_clone(
+    volatility: BaseEstimator, samples: Sequence[Sample], weights: Weights
+) -> BaseEstimator:
+    model, weight = clone(volatility), join_weights(weights)
     samples = [(f, target_from_returns(volatility, f, y)) for f, y in samples]
     # The outer model counts the same rows.
     with muted(SmallSampleWarning):
         if shares_rows(model):
-            return model.fit(*_joined(samples))
+            return model.fit(*_joined(samples), **weight_argument(model.fit, weight))
         kept = [(f, y, ~np.isnan(f.values.sum(axis=1) + y)) for f, y in samples]
         if not (complete := [(f.take(rows), y[rows]) for f, y, rows in kept if rows.any()]):
             raise ValueError(samples[0][0].explain_no_rows())
-        model.fit(
-            pd.concat(as_frame(f) for f, _ in complete), np.concatenate([y for _, y in complete])
+        fit_weighted(
+            model,
+            pd.concat(as_frame(f) for f, _ in complete),
+            np.concatenate([y for _, y in complete]),
+            select(weight, np.concatenate([rows for _, _, rows in kept])),
         )
     if not is_plain(fitted := adapt(model)):
         return model
     # A search has chosen one of our models, which needs no rows cut for its warm-up.
     with muted(Warning):
-        return fitted.first.last.fit(*_joined(samples))
+        chosen = fitted.first.last
+        return chosen.fit(*_joined(samples), **weight_argument(chosen.fit, weight))
 
 
 def is_plain(model: Forecaster) -> bool:

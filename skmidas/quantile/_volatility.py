@@ -10,9 +10,17 @@ from sklearn.utils.metaestimators import available_if
 from skmidas._core.adapter import adapt, adapt_unfitted
 from skmidas._core.model import missing_method
 from skmidas._utils.losses import find_hits
+from skmidas._utils.quantiles import weighted_quantile
 from skmidas._utils.tails import percents
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_option
+from skmidas._utils.weights import (
+    Weights,
+    counted,
+    join_weights,
+    select,
+    weighted_mean,
+)
 from skmidas.base import BaseForecaster, Features
 from skmidas.quantile._scaled import BaseScaledQuantile, Samples
 from skmidas.quantile._scaling import (
@@ -87,7 +95,7 @@ class VolatilityQuantile(BaseScaledQuantile):
     def _fit_volatility(self, samples: Samples) -> None:
         check_option("method", self.method, ("auto", "parametric", "empirical"))
         model = self._inner("volatility")
-        self.volatility_ = model = fit_volatility(model, samples)
+        self.volatility_ = model = fit_volatility(model, samples, self._weights_of(samples))
         inner = adapt(model)
         has_innovations = not inner.is_average and inner.can("innovations")
         if self.method == "parametric" and not has_innovations:
@@ -102,7 +110,7 @@ class VolatilityQuantile(BaseScaledQuantile):
     def warm_up(self, features: Features) -> int:
         return volatility_warm_up(self.volatility_, features)
 
-    def estimate_pooled(self, samples: Samples) -> None:
+    def estimate_pooled(self, samples: Samples, sample_weight: Weights = None) -> None:
         if self.days_ > 1:
             if self.method == "parametric":
                 raise ValueError(
@@ -118,9 +126,13 @@ class VolatilityQuantile(BaseScaledQuantile):
         else:
             paths = ((y, *volatility_path(self.volatility_, f, self.days_)) for f, y in samples)
             shocks = np.concatenate([(y - mean) / sigma for y, mean, sigma in paths])
-            edges = np.quantile(shocks, levels)
-            tails = (shocks[find_hits(shocks, *pair)] for pair in zip(edges, levels, strict=True))
-            means = [tail.mean() if len(tail) else np.nan for tail in tails]
+            weight = join_weights(sample_weight)
+            edges, means = weighted_quantile(shocks, levels, weight), []
+            for edge, level in zip(edges, levels, strict=True):
+                hits = counted(find_hits(shocks, edge, level), weight)
+                means.append(
+                    weighted_mean(shocks[hits], select(weight, hits)) if hits.any() else np.nan
+                )
         shape = np.shape(self.quantile_)
         self.multiplier_ = edges if shape else float(edges[0])
         self.shortfall_multiplier_ = np.array(means) if shape else float(means[0])

@@ -9,6 +9,7 @@ import pandas as pd
 from skmidas._checks.target import check_timing, find_own_column
 from skmidas._checks.timing import TimingWarning
 from skmidas._checks.variables import check_none_ignored
+from skmidas._core.model import weight_argument
 from skmidas._data.schema import daily_name
 from skmidas._data.table import first_valid
 from skmidas._optimize.ridge import combine, long_run_errors
@@ -16,6 +17,11 @@ from skmidas._utils.findings import listing, muted, warn
 from skmidas._utils.lag_weights import FLAT
 from skmidas._utils.typing import Data, FloatArray
 from skmidas._utils.validation import MAX_LAGS, check_int, check_option, rollback_on_error
+from skmidas._utils.weights import (
+    join_weights,
+    weighted_mean,
+    weighted_sum,
+)
 from skmidas.base import BaseForecaster, Features
 from skmidas.exceptions import (
     ConvergenceWarning,
@@ -174,7 +180,9 @@ class MidasRegressor(BaseForecaster):
     def warm_up(self, features: Features) -> int:
         return max(first_valid(self._own_lags(features)), features.first_complete(midas=True))
 
-    def estimate(self, features: Features, y: FloatArray) -> None:
+    def estimate(
+        self, features: Features, y: FloatArray, sample_weight: FloatArray | None = None
+    ) -> None:
         check_none_ignored(features, self.K)
         blocks = {name: features.lags(name, K) for name, K in self.K_.items()}
         restricted = self.weights_ != "unrestricted"
@@ -191,7 +199,7 @@ class MidasRegressor(BaseForecaster):
                 f"{len(y)} usable rows are too few for {count} parameters. Pass more rows, or "
                 "lower K or ar."
             )
-        points = self._search(y, own, blocks, shapes)
+        points = self._search(y, own, blocks, shapes, sample_weight)
 
         # Each variable's linear coefficients act on its lags through these columns.
         loadings = {
@@ -199,10 +207,10 @@ class MidasRegressor(BaseForecaster):
             for name, K in self.K_.items()
         }
         design = np.hstack([own, *(blocks[name] @ loadings[name] for name in blocks)])
-        solver, identified = _solver(design)
+        solver, identified = _solver(design, sample_weight)
         coefficients = solver @ y
         residuals = y - combine(design, coefficients)
-        self.rss_ = float(np.sum(residuals**2))
+        self.rss_ = weighted_sum(residuals**2, sample_weight)
 
         names = ["intercept", *(f"ar{lag}" for lag in self.ar_)]
         for name, K in self.K_.items():
@@ -228,11 +236,17 @@ class MidasRegressor(BaseForecaster):
                     self.on_bound_.append(label)
                 else:
                     slopes[label] = columns[:, j]
-        self._store(params, slopes, residuals)
+        self._store(params, slopes, residuals, sample_weight)
 
-    def estimate_totals(self, features: Features, totals: FloatArray, days: int) -> None:
+    def estimate_totals(
+        self,
+        features: Features,
+        totals: FloatArray,
+        days: int,
+        sample_weight: FloatArray | None = None,
+    ) -> None:
         """Fit the same regression to the totals of `days` rows."""
-        self.estimate(features, totals)
+        self.estimate(features, totals, **weight_argument(self.estimate, sample_weight))
 
     def _search(
         self,
@@ -240,6 +254,7 @@ class MidasRegressor(BaseForecaster):
         own: FloatArray,
         blocks: dict[str, FloatArray],
         shapes: dict[str, Shape],
+        weight: FloatArray | None,
     ) -> dict[str, FloatArray]:
         """Find each variable's shape; a constant one keeps flat weights."""
         points = {name: np.full(len(s.names), FLAT[s.scheme]) for name, s in shapes.items()}
@@ -249,9 +264,12 @@ class MidasRegressor(BaseForecaster):
             # One scale for all of a variable's lags, which keeps their weights as they are.
             lags = [(blocks[x] - blocks[x].mean(axis=0)) / _spreads(blocks[x]).max() for x in free]
             linear = np.column_stack([np.ones(len(y)), _standardize(linear)[0]])
-            search = Search(
-                _standardize(y[:, None])[0][:, 0], linear, lags, [shapes[x] for x in free]
-            )
+            target = _standardize(y[:, None])[0][:, 0]
+            if weight is not None:
+                roots = np.sqrt(weight)[:, None]
+                target, linear = target * roots[:, 0], linear * roots
+                lags = [block * roots for block in lags]
+            search = Search(target, linear, lags, [shapes[x] for x in free])
             found, self.converged_ = search.run()
             points |= zip(free, found, strict=True)
         if not self.converged_:
@@ -259,7 +277,11 @@ class MidasRegressor(BaseForecaster):
         return points
 
     def _store(
-        self, params: dict[str, float], slopes: dict[str, FloatArray], residuals: FloatArray
+        self,
+        params: dict[str, float],
+        slopes: dict[str, FloatArray],
+        residuals: FloatArray,
+        weight: FloatArray | None,
     ) -> None:
         """Keep the estimates, with errors from the fitted values' `slopes` in the free ones."""
         n = len(residuals)
@@ -267,7 +289,7 @@ class MidasRegressor(BaseForecaster):
         for variable in self.K_:
             order += [name for name in params if name.partition("[")[2] == f"{variable}]"]
         self.params_ = pd.Series([params[name] for name in order], pd.Index(order, dtype=object))
-        solver, identified = _solver(np.array(list(slopes.values())).reshape(-1, n).T)
+        solver, identified = _solver(np.array(list(slopes.values())).reshape(-1, n).T, weight)
         errors = np.sqrt(self.rss_ / (n - len(params))) * np.linalg.norm(solver, axis=1)
         if self.days_ > 1:
             errors = long_run_errors((solver * residuals).T, np.arange(n), self.days_)
@@ -291,10 +313,10 @@ class MidasRegressor(BaseForecaster):
         return "; ".join([f"MIDAS regression, {self.weights_} weights", *terms])
 
     def statistics(self) -> dict[str, Any]:
-        _, y = self.training_rows()
+        (_, y), weight = self.training_rows(), join_weights(self._training_weights())
         return {
             "Residual sum of squares": self.rss_,
-            "R²": 1 - self.rss_ / float(len(y) * y.var()),
+            "R²": 1 - self.rss_ / weighted_sum((y - weighted_mean(y, weight)) ** 2, weight),
             "Log-likelihood": self.loglik_,
             "AIC": self.aic_,
             "BIC": self.bic_,
@@ -323,11 +345,17 @@ def _standardize(columns: FloatArray) -> tuple[FloatArray, FloatArray]:
     return (columns - columns.mean(axis=0)) * factors, factors
 
 
-def _solver(regressors: FloatArray) -> tuple[FloatArray, Any]:
+def _solver(regressors: FloatArray, weight: FloatArray | None) -> tuple[FloatArray, Any]:
     """Return the matrix that turns y into the coefficients, and which of them are identified."""
     scaled, factors = _standardize(regressors)
+    counts: FloatArray = np.ones(len(scaled))
+    means = regressors.mean(axis=0)
+    if weight is not None:
+        counts, means = weight, weight @ regressors / weight.sum()
+        scaled = (regressors - means) * factors * np.sqrt(weight)[:, None]
     inverse = np.linalg.pinv(scaled, rcond=1e-10)
     identified = np.einsum("ij,ji->i", inverse, scaled) > 1 - 1e-4
     slopes = factors[:, None] * inverse
-    intercept = 1 / len(scaled) - regressors.mean(axis=0) @ slopes
+    slopes *= np.sqrt(counts)
+    intercept = counts / counts.sum() - means @ slopes
     return np.vstack([intercept, slopes]), np.append(True, identified)

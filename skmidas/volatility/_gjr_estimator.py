@@ -8,6 +8,11 @@ import pandas as pd
 from skmidas._utils.findings import listing, warn
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_option
+from skmidas._utils.weights import (
+    Weights,
+    join_weights,
+    weighted_mean,
+)
 from skmidas.base import Features
 from skmidas.exceptions import ExtrapolationWarning
 from skmidas.volatility._components.gjr import Gjr
@@ -41,7 +46,9 @@ class BaseGjrEstimator(BaseMultiplicative):
         asymmetric = self.options_["asymmetric"]
         return Gjr(asymmetric, exog=self.exog_means_, centered=self.centered_, floor=self.floor_)
 
-    def estimate_pooled(self, samples: Sequence[tuple[Features, FloatArray]]) -> None:
+    def estimate_pooled(
+        self, samples: Sequence[tuple[Features, FloatArray]], sample_weight: Weights = None
+    ) -> None:
         # A z means nothing without its own centre, which may have come with `fixed`.
         given = {}
         if self.centered_ and isinstance(fixed := self.fixed, pd.Series):
@@ -49,10 +56,14 @@ class BaseGjrEstimator(BaseMultiplicative):
         self.floor_ = 0.0
         for name in self.options_["exog"]:
             lagged = [each.yesterday(name)[min(1, len(each) - 1) :] for each, _ in samples]
-            self.exog_means_[name] = (
-                given[name] if name in given else float(np.nanmean(pool(lagged)))
-            )
-        super().estimate_pooled(samples)
+            values, weight = pool(lagged), join_weights(sample_weight, slice(1, None))
+            if name in given:
+                self.exog_means_[name] = given[name]
+            elif weight is None or len(weight) < len(values):
+                self.exog_means_[name] = float(np.nanmean(values))
+            else:
+                self.exog_means_[name] = weighted_mean(values, weight)
+        super().estimate_pooled(samples, sample_weight)
 
     def _calibrate(self, samples: list[Sample]) -> None:
         super()._calibrate(samples)

@@ -15,6 +15,11 @@ from skmidas._utils.findings import warn
 from skmidas._utils.memo import once_per_call
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import MAX_LAGS, check_cells, check_int, check_option
+from skmidas._utils.weights import (
+    Weights,
+    weighted_mean,
+    weighted_sum,
+)
 from skmidas.base import Features
 from skmidas.exceptions import ForecastWarning, SmallSampleWarning
 from skmidas.volatility._extrapolation import check_finite
@@ -143,11 +148,16 @@ class HarRegressor(HarFamily):
         # Columns of like size, or the measure's units would decide what counts as collinear.
         scale = np.abs(regressors).mean(axis=0)
         scale[scale == 0] = 1
-        solver = np.linalg.pinv(regressors / scale, rcond=1e-12) / scale[:, None]
+        roots = np.ones(len(target)) if design.weight is None else np.sqrt(design.weight)
+        solver = (
+            np.linalg.pinv(regressors / scale * roots[:, None], rcond=1e-12)
+            / scale[:, None]
+            * roots
+        )
         coefficients = solver @ target
         return design.to_units @ coefficients, target - regressors @ coefficients, solver.T
 
-    def estimate_pooled(self, samples: Samples) -> None:
+    def estimate_pooled(self, samples: Samples, sample_weight: Weights = None) -> None:
         """Fit least squares to the rows of all samples, each a pair of features and y."""
         seen = [y for _, y in samples]
         if self.days_ == 1:
@@ -159,15 +169,17 @@ class HarRegressor(HarFamily):
         for features, y in samples if self.log_ else ():
             _check_positive(y, features, 0)
         self._note_exog(samples)
-        design = self._stack(samples, [self._means(self._recent(each)) for each, _ in samples])
+        design = self._stack(
+            samples, [self._means(self._recent(each)) for each, _ in samples], sample_weight
+        )
         estimates, residuals, weights = self._solve(design)
         errors = design.errors(weights * residuals[:, None], self.days_)
         self._store([f"beta{lag}" for lag in np.ravel(self.lags)], estimates, errors)
-        self.residual_variance_ = float(np.mean(residuals**2))
+        self.residual_variance_ = weighted_mean(residuals**2, design.weight)
         n, k = len(residuals), len(estimates) - len(self.held_) + 1
         with np.errstate(divide="ignore"):
             self.loglik_ = float(-n / 2 * (np.log(2 * np.pi * self.residual_variance_) + 1))
-        self.loglik_ -= float(np.log(design.y).sum()) if self.log_ else 0.0
+        self.loglik_ -= weighted_sum(np.log(design.y), design.weight) if self.log_ else 0.0
         self.aic_ = -2 * self.loglik_ + 2 * k
         self.bic_ = -2 * self.loglik_ + float(np.log(n)) * k
         self.converged_, self.n_iter_, self.variance_ratio_ = True, 1, 0.0
@@ -195,8 +207,9 @@ class HarRegressor(HarFamily):
     def _fit_ahead(self, horizon: int, given: tuple[str, ...]) -> tuple[FloatArray, float]:
         samples = self.training_samples()
         means = [self._means(self._recent(features)) for features, _ in samples]
-        fit, residuals, _ = self._solve(self._stack(samples, means, horizon, given))
-        return fit, float(np.mean(residuals**2))
+        design = self._stack(samples, means, self._training_weights(), horizon, given)
+        fit, residuals, _ = self._solve(design)
+        return fit, weighted_mean(residuals**2, design.weight)
 
     def _iterate(self, recent: FloatArray) -> Iterator[FloatArray]:
         """Yield the linear form's forecasts day by day, each fed back as if it had happened."""

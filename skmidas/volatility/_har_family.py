@@ -10,9 +10,15 @@ import pandas as pd
 from sklearn.utils import Tags
 
 from skmidas._checks.variables import check_not_collinear
+from skmidas._core.model import weight_argument
 from skmidas._optimize.ridge import combine, long_run_errors
 from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray, IntArray
+from skmidas._utils.weights import (
+    Weights,
+    as_panel,
+    join_weights,
+)
 from skmidas.base import BaseVolatility, Features
 from skmidas.exceptions import ExtrapolationWarning, IdentificationWarning
 from skmidas.volatility._extrapolation import damp, trusted_range
@@ -45,13 +51,15 @@ class HarFamily(BaseVolatility):
     exog_midas_: Sequence[str] = ()
 
     @abstractmethod
-    def estimate_pooled(self, samples: Samples) -> None:
+    def estimate_pooled(self, samples: Samples, sample_weight: Weights = None) -> None:
         """Fit one set of coefficients to several series.
 
         Parameters
         ----------
         samples : list of (Features, ndarray)
             For each asset, scaled to a like size, what `estimate` or `estimate_totals` takes.
+        sample_weight : list of ndarray, optional
+            The weights of each asset's rows.
         """
 
     @abstractmethod
@@ -60,12 +68,22 @@ class HarFamily(BaseVolatility):
     ) -> FloatArray:
         """Forecast each horizon by a regression of its own, as rows by horizons."""
 
-    def estimate(self, features: Features, y: FloatArray) -> None:
-        self.estimate_pooled([(features, y)])
+    def estimate(
+        self, features: Features, y: FloatArray, sample_weight: FloatArray | None = None
+    ) -> None:
+        weights = weight_argument(self.estimate_pooled, as_panel(sample_weight))
+        self.estimate_pooled([(features, y)], **weights)
 
-    def estimate_totals(self, features: Features, totals: FloatArray, days: int) -> None:
+    def estimate_totals(
+        self,
+        features: Features,
+        totals: FloatArray,
+        days: int,
+        sample_weight: FloatArray | None = None,
+    ) -> None:
         """Fit the same regression to the totals of `days` days."""
-        self.estimate_pooled([(features, totals)])
+        weights = weight_argument(self.estimate_pooled, as_panel(sample_weight))
+        self.estimate_pooled([(features, totals)], **weights)
 
     def filter(self, features: Features) -> FloatArray:
         return self.filter_ahead(features, np.arange(len(features)), range(1, 2))[:, 0]
@@ -123,7 +141,12 @@ class HarFamily(BaseVolatility):
         return {name: value for name, value in values.items() if not np.isnan(value)}
 
     def _stack(
-        self, samples: Samples, signals: Sequence[FloatArray], horizon: int = 1, given: Any = ()
+        self,
+        samples: Samples,
+        signals: Sequence[FloatArray],
+        weights: Weights,
+        horizon: int = 1,
+        given: Any = (),
     ) -> Design:
         """Set each row's signals and exog against y, and the `given` exog, `horizon - 1` later."""
         later, parts = [list(self.exog_).index(name) for name in given], []
@@ -138,7 +161,17 @@ class HarFamily(BaseVolatility):
         to_units[0, first:] = -means * factors
         ends = np.cumsum([0, *(len(part[0]) for part in parts)])
         series = [slice(*pair) for pair in pairwise(ends)]
-        return Design(np.hstack([own, (exog - means) * factors]), y, dates, to_units, series)
+        # A row has the weight of the day that it forecasts.
+        weight = join_weights(weights, slice(horizon - 1, None))
+        if weight is not None:
+            if not weight.any():
+                raise ValueError(
+                    f"No training day that has a weight lies {horizon} days ahead of another."
+                )
+            weight = weight / weight.mean()
+        return Design(
+            np.hstack([own, (exog - means) * factors]), y, dates, to_units, series, weight
+        )
 
     def _store(self, names: list[str], estimates: FloatArray, errors: FloatArray) -> None:
         names = ["intercept", *names, *(f"z[{name}]" for name in self.exog_)]

@@ -30,6 +30,11 @@ from skmidas._utils.validation import (
     check_names,
     check_option,
 )
+from skmidas._utils.weights import (
+    Weights,
+    join_weights,
+    weighted_mean,
+)
 from skmidas.base import Features
 from skmidas.exceptions import DataWarning
 from skmidas.volatility._har_family import Design, HarFamily, Samples
@@ -192,14 +197,15 @@ class LeverageHarRegressor(HarFamily):
         first = features.first_complete([features.return_name, self.realized_], midas=False)
         return max(first, self._exog_warm_up(features))
 
-    def estimate_pooled(self, samples: Samples) -> None:
+    def estimate_pooled(self, samples: Samples, sample_weight: Weights = None) -> None:
         """Minimise QLIKE over the rows of all samples, each a pair of features and y."""
         is_measure = self.days_ == 1 and self.target_ == "proxy"
         roots = [np.sqrt(y) if is_measure else self._roots(features) for features, y in samples]
-        self.scale_ = float(np.concatenate(roots).mean())
+        weight = join_weights(sample_weight)
+        self.scale_ = weighted_mean(np.concatenate(roots), weight)
         # The returns have a scale of their own, so the measure may be in any units.
         returns = np.concatenate([features.yesterday() for features, _ in samples])
-        self.return_scale_ = float(np.sqrt(np.mean(returns**2)))
+        self.return_scale_ = float(np.sqrt(weighted_mean(returns**2, weight)))
         if not (self.scale_ and self.return_scale_):
             raise ValueError("y or the returns are zero past the warm-up: nothing to model.")
         self.calendar_: dict[str, float] = {}
@@ -212,7 +218,7 @@ class LeverageHarRegressor(HarFamily):
         self.market_ = bool(self.market) and has_market(features for features, _ in samples)
         self._note_exog(samples)
         past = [self._signals(features) for features, _ in samples]
-        fit = self._regress(self._design(samples, past, horizon=1))
+        fit = self._regress(self._design(samples, past, sample_weight, horizon=1))
         self._store([*past[0], *self.calendar_], fit.estimates, fit.errors)
         self.deviations_ = self._by_asset(samples, fit)
 
@@ -274,7 +280,12 @@ class LeverageHarRegressor(HarFamily):
         return np.hstack([values, total / self.days_])
 
     def _design(
-        self, samples: Samples, past: list[pd.DataFrame], horizon: int, given: Any = ()
+        self,
+        samples: Samples,
+        past: list[pd.DataFrame],
+        weights: Weights,
+        horizon: int,
+        given: Any = (),
     ) -> Design:
         signals = [
             self._add_calendar(own, features, horizon)
@@ -282,7 +293,7 @@ class LeverageHarRegressor(HarFamily):
         ]
         if self.days_ == 1:
             samples = [(features, self.proxy(y)) for features, y in samples]
-        design = self._stack(samples, signals, horizon, given)
+        design = self._stack(samples, signals, weights, horizon, given)
         halts = [self._is_halted(features) for features, _ in samples]
         if not any(halted.any() for halted in halts):
             return design
@@ -357,7 +368,8 @@ class LeverageHarRegressor(HarFamily):
         self, horizon: int, given: tuple[str, ...]
     ) -> tuple[FloatArray, dict[Any, FloatArray]]:
         samples = self.training_samples()
-        fit = self._regress(self._design(samples, self._training_signals(), horizon, given))
+        past, weights = self._training_signals(), self._training_weights()
+        fit = self._regress(self._design(samples, past, weights, horizon, given))
         return fit.estimates, self._by_asset(samples, fit)
 
     def describe(self) -> str:

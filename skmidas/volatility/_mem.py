@@ -8,8 +8,11 @@ from sklearn.utils import Tags
 from skmidas._checks.measures import check_returns_beside, find_realized, read_realized
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_option
+from skmidas._utils.weights import (
+    weighted_mean,
+)
 from skmidas.base import Features
-from skmidas.volatility._components.part import Sample, pool
+from skmidas.volatility._components.part import Sample, pool, pool_weights
 from skmidas.volatility._components.specification import Specification
 from skmidas.volatility._gjr_estimator import BaseGjrEstimator
 from skmidas.volatility._multiplicative import Fixed
@@ -125,7 +128,9 @@ class MemMidasRegressor(BaseGjrEstimator):
         return np.where(features.yesterday() < 0, -root, root)
 
     def _fixed_values(self, model: Specification, samples: list[Sample]) -> dict[str, float]:
-        mean = np.square(pool([sample.observed for sample in samples])).mean()
+        mean = weighted_mean(
+            np.square(pool([sample.observed for sample in samples])), pool_weights(samples)
+        )
         level = {} if self.K_ else {"m": math.log(mean)}
         return level | super()._fixed_values(model, samples)
 

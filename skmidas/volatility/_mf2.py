@@ -5,6 +5,11 @@ from collections.abc import Sequence
 from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_int, check_option
+from skmidas._utils.weights import (
+    Weights,
+    join_weights,
+    weighted_mean,
+)
 from skmidas.base import Features
 from skmidas.exceptions import SmallSampleWarning
 from skmidas.volatility._components.long_run import LongRun
@@ -120,8 +125,11 @@ class MF2GarchRegressor(BaseMultiplicative):
     def make_long_run(self) -> LongRun:
         return Mf2LongRun(self.options_["window"], self.burn_in_, self.mean_square_)
 
-    def estimate_pooled(self, samples: Sequence[tuple[Features, FloatArray]]) -> None:
-        self.mean_square_ = float(self.proxy(pool([y for _, y in samples])).mean())
+    def estimate_pooled(
+        self, samples: Sequence[tuple[Features, FloatArray]], sample_weight: Weights = None
+    ) -> None:
+        squares = self.proxy(pool([y for _, y in samples]))
+        self.mean_square_ = weighted_mean(squares, join_weights(sample_weight))
         longest = max(len(y) for _, y in samples)
         if self.burn_in is None and self.burn_in_ >= longest:
             self.burn_in_ = 0
@@ -130,7 +138,7 @@ class MF2GarchRegressor(BaseMultiplicative):
                 "so there is none. Pass more rows, or shorten the window.",
                 SmallSampleWarning,
             )
-        super().estimate_pooled(samples)
+        super().estimate_pooled(samples, sample_weight)
 
     @property
     def kappa_(self) -> float:

@@ -1,5 +1,6 @@
 """The base of the models whose variance is a long-run times a short-run component."""
 
+import inspect
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,18 +14,25 @@ from sklearn.utils.metaestimators import available_if
 
 from skmidas._calendar.dates import period_numbers
 from skmidas._calendar.periods import repeated_over
+from skmidas._checks.outliers import find_halts, without_halts
 from skmidas._checks.variables import check_none_ignored
+from skmidas._core.model import weight_argument
 from skmidas._data.labels import to_index
 from skmidas._utils.arrays import find_runs
 from skmidas._utils.findings import warn
 from skmidas._utils.lag_weights import FLAT
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_float, check_int, check_option
+from skmidas._utils.weights import (
+    Weights,
+    as_panel,
+    each_weight,
+)
 from skmidas.base import BaseVolatility, Features
 from skmidas.distributions import Distribution
 from skmidas.exceptions import ConvergenceWarning, DataWarning
 from skmidas.volatility._components.long_run import LongRun, Origins, find_periods
-from skmidas.volatility._components.part import Sample, is_shortcut, pool
+from skmidas.volatility._components.part import Sample, is_shortcut, pool, pool_weights
 from skmidas.volatility._components.short_run import ShortRun
 from skmidas.volatility._components.specification import DISTRIBUTIONS, Specification
 from skmidas.volatility._estimation.inference import find_bounds, standard_errors
@@ -86,6 +94,7 @@ class BaseMultiplicative(BaseVolatility):
     max_iter, tol = 500, 1e-11
     # Whether the shocks are the returns, so that the model defines their future.
     _has_returns = True
+    skipped_halts_ = False
 
     def __init__(
         self,
@@ -156,6 +165,21 @@ class BaseMultiplicative(BaseVolatility):
         daily = [*self._daily_columns(features), *self.make_short_run().columns]
         return features.first_complete(daily, midas=self.make_long_run().reads_midas, slack=1)
 
+    def _weights_of(self, samples: Sequence[tuple[Features, FloatArray]]) -> Weights:
+        weights = super()._weights_of(samples)
+        return without_halts(samples, weights) if self.skipped_halts_ else weights
+
+    def _leave_out_assets(
+        self, samples: list[tuple[Features, FloatArray]]
+    ) -> list[tuple[Features, FloatArray]]:
+        samples = super()._leave_out_assets(samples)
+        # The likelihood of a halt rises without end as the variance falls, which would bend the
+        # other assets' parameters. So its days get no weight, if the model takes weights.
+        takes_weights = "sample_weight" in inspect.signature(self.estimate_pooled).parameters
+        if len(samples) > 1 and takes_weights and any(find_halts(y).any() for _, y in samples):
+            self.skipped_halts_ = True
+        return samples
+
     def _model(self) -> Specification:
         # A MEM of format 1 has neither option.
         dist, mean = self.options_.get("dist", "normal"), self.options_.get("mean")
@@ -172,25 +196,52 @@ class BaseMultiplicative(BaseVolatility):
         return features.yesterday()
 
     def _read(
-        self, model: Specification, features: Features, y: FloatArray | None = None
+        self,
+        model: Specification,
+        features: Features,
+        y: FloatArray | None = None,
+        weight: FloatArray | None = None,
     ) -> Sample:
         K = model.long_run.K
         periods = find_periods(features, K)
         lags = {name: features.lags(name, count, periods[:-1]) for name, count in K.items()}
         observed = np.empty(0) if y is None else y if self.target_ == "returns" else np.sqrt(y)
         exog = model.short_run.read(features)
-        return Sample(self._shocks(features), exog, periods, lags, observed, features.n_trained)
+        return Sample(
+            self._shocks(features), exog, periods, lags, observed, features.n_trained, weight
+        )
 
-    def estimate(self, features: Features, y: FloatArray) -> None:
-        self.estimate_pooled([(features, y)])
+    def _read_all(
+        self, model: Specification, samples: Sequence[tuple[Features, FloatArray]], weights: Weights
+    ) -> list[Sample]:
+        """Read the series of a fit, with weights that have a mean of 1 past the burn-in."""
+        if weights is not None:
+            average = np.concatenate(
+                [weight[model.long_run.burn_in :] for weight in weights]
+            ).mean()
+            if not average:
+                raise ValueError("sample_weight is zero on all the rows past the burn-in.")
+            weights = [weight / average for weight in weights]
+        pairs = zip(samples, each_weight(weights, len(samples)), strict=True)
+        return [self._read(model, features, y, weight) for (features, y), weight in pairs]
 
-    def estimate_pooled(self, samples: Sequence[tuple[Features, FloatArray]]) -> None:
+    def estimate(
+        self, features: Features, y: FloatArray, sample_weight: FloatArray | None = None
+    ) -> None:
+        weights = weight_argument(self.estimate_pooled, as_panel(sample_weight))
+        self.estimate_pooled([(features, y)], **weights)
+
+    def estimate_pooled(
+        self, samples: Sequence[tuple[Features, FloatArray]], sample_weight: Weights = None
+    ) -> None:
         """Fit one set of parameters to several assets, by the sum of their likelihoods.
 
         Parameters
         ----------
         samples : list of (Features, ndarray)
             Each asset's rows past its warm-up, and its y, scaled to a comparable size.
+        sample_weight : list of ndarray, optional
+            The weights of each asset's rows.
         """
         model = self._model()
         if not any(y.any() for _, y in samples):
@@ -200,7 +251,7 @@ class BaseMultiplicative(BaseVolatility):
                 f"The burn-in of {model.long_run.burn_in} rows leaves none of the {longest} for "
                 "the likelihood. Pass more rows, or shorten it."
             )
-        data = [self._read(model, features, y) for features, y in samples]
+        data = self._read_all(model, samples, sample_weight)
         if model.long_run.reads_midas:
             check_none_ignored(samples[0][0], self.K, model.short_run.columns)
         self.held_ = self._fixed_values(model, data)
@@ -251,7 +302,9 @@ class BaseMultiplicative(BaseVolatility):
             first = model.long_run.burn_in
             variances = pool([np.multiply(*run(sample))[first:-1] for sample in samples])
             returns = pool([sample.shocks[first + 1 :] for sample in samples])
-            self.calibration_ |= _measure_returns(returns, variances)
+            self.calibration_ |= _measure_returns(
+                returns, variances, pool_weights(samples, slice(first, -1))
+            )
 
     def _params(self) -> dict[str, float]:
         # Several times quicker than `to_dict`.
@@ -277,7 +330,9 @@ class BaseMultiplicative(BaseVolatility):
     def std_errors_(self) -> pd.Series:
         """Sandwich standard errors, 0 for what is fixed or on a bound; computed when asked for."""
         samples, model = self.training_samples(), replace(self._model(), bounds=self.bounds_)
-        problem = Problem(model, [self._read(model, *each) for each in samples], self.held_)
+        problem = Problem(
+            model, self._read_all(model, samples, self._training_weights()), self.held_
+        )
         # Assets move together, so their scores are summed over each date.
         dates = np.concatenate([f.ordinals for f, _ in samples]) if len(samples) > 1 else None
         errors = standard_errors(problem, self.params_.to_dict(), dates)
@@ -409,9 +464,8 @@ class BaseMultiplicative(BaseVolatility):
         if others:
             raise ValueError("The test resamples one asset's returns: pass one, not a panel.")
         search = partial(NestedSearch, max_iter=self.max_iter, tol=self.tol)
-        return NullModel(
-            model, self._read(model, *training), self.held_, search, variables, rebuilt
-        )
+        (sample,) = self._read_all(model, [training], self._training_weights())
+        return NullModel(model, sample, self.held_, search, variables, rebuilt)
 
     def describe(self) -> str:
         name = self.make_long_run().describe(self.make_short_run())
@@ -431,12 +485,20 @@ class BaseMultiplicative(BaseVolatility):
         return statistics | super().statistics()
 
 
-def _measure_returns(returns: FloatArray, variances: FloatArray) -> dict[str, Any]:
+def _measure_returns(
+    returns: FloatArray, variances: FloatArray, weight: FloatArray | None
+) -> dict[str, Any]:
     """Return the standardised returns and their moments, after a fit to a variance proxy."""
     if not len(returns):
         returns, variances = np.zeros(1), np.ones(1)
-    z = returns / np.sqrt(variances)
+    z: FloatArray = returns / np.sqrt(variances)
     squares = np.array([z * z, np.minimum(z, 0) ** 2])
+    if weight is not None and weight.any():
+        weight = weight / weight.mean()
+        z, squares = _equal_shares(z, weight), squares * weight
+        total = variances @ weight
+    else:
+        total = variances.sum()
     if len(z) > _MAX_RESIDUALS:
         # Each of many narrow bins keeps its sign and its mean square.
         bins = np.array_split(np.sort(z), _MAX_RESIDUALS)
@@ -445,5 +507,17 @@ def _measure_returns(returns: FloatArray, variances: FloatArray) -> dict[str, An
         "residuals_": z,
         # Both are of all squares, then of the negative returns': plain, and weighted by h.
         "residual_moments_": squares.mean(axis=1).tolist(),
-        "error_shares_": (squares @ variances / variances.sum()).tolist(),
+        "error_shares_": (squares @ variances / total).tolist(),
     }
+
+
+def _equal_shares(z: FloatArray, weight: FloatArray) -> FloatArray:
+    """Cut the sorted values into bins of equal weight. Each keeps its sign and its mean square."""
+    order = np.argsort(z)
+    order = order[weight[order] > 0]
+    z, weight = z[order], weight[order]
+    mass, moment = np.append(0, weight.cumsum()), np.append(0, (weight * z * z).cumsum())
+    edges = np.linspace(0, mass[-1], len(z) + 1)
+    squares = np.diff(np.interp(edges, mass, moment)) / edges[1]
+    middles = np.searchsorted(mass, edges[:-1] + edges[1] / 2) - 1
+    return np.copysign(np.sqrt(np.maximum(squares, 0)), z[middles])

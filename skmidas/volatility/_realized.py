@@ -6,6 +6,9 @@ from skmidas._checks.measures import check_returns_beside
 from skmidas._checks.outliers import explain_zero_measure
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_names
+from skmidas._utils.weights import (
+    join_weights,
+)
 from skmidas.base import Features
 from skmidas.exceptions import TargetMismatchError
 from skmidas.volatility._components.realized import Realized
@@ -146,4 +149,7 @@ class RealizedGarchRegressor(BaseMultiplicative):
             sample = self._read(model, features)
             found.append(short_run.residual_pairs(self.params_, sample, self.filter(features)))
         pairs = np.concatenate(found, axis=1)
+        weight = join_weights(self._training_weights(), slice(-1))
+        if weight is not None:
+            return pairs[:, rng.choice(len(weight), shape, p=weight / weight.sum())]
         return pairs[:, rng.integers(pairs.shape[1], size=shape)]

@@ -5,10 +5,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from skmidas._core.model import weight_argument
 from skmidas._recursions import gjr_paths, gjr_totals, riskmetrics_filter
 from skmidas._utils.losses import qlike_losses
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_float
+from skmidas._utils.weights import (
+    Weights,
+    as_panel,
+    join_weights,
+    weighted_sum,
+)
 from skmidas.base import BaseVolatility, Features
 from skmidas.distributions import Normal
 from skmidas.volatility._components.part import is_shortcut
@@ -67,15 +74,20 @@ class RiskMetricsRegressor(BaseVolatility):
     def warm_up(self, features: Features) -> int:
         return features.first_complete([features.return_name], midas=False, slack=1)
 
-    def estimate(self, features: Features, y: FloatArray) -> None:
-        self.estimate_pooled([(features, y)])
+    def estimate(
+        self, features: Features, y: FloatArray, sample_weight: FloatArray | None = None
+    ) -> None:
+        weights = weight_argument(self.estimate_pooled, as_panel(sample_weight))
+        self.estimate_pooled([(features, y)], **weights)
 
-    def estimate_pooled(self, samples: Sequence[tuple[Features, FloatArray]]) -> None:
+    def estimate_pooled(
+        self, samples: Sequence[tuple[Features, FloatArray]], sample_weight: Weights = None
+    ) -> None:
         """Add up the log-likelihoods of several assets, each a pair of features and y."""
         self.params_ = pd.Series(self.held_)
         self.std_errors_ = 0 * self.params_
         losses = np.concatenate([qlike_losses(self.proxy(y), self.filter(x)) for x, y in samples])
-        self.loglik_ = float(-0.5 * (losses + np.log(2 * np.pi)).sum())
+        self.loglik_ = -0.5 * weighted_sum(losses + np.log(2 * np.pi), join_weights(sample_weight))
         self.aic_ = self.bic_ = -2 * self.loglik_
         self.converged_, self.n_iter_, self.variance_ratio_ = True, 0, 0.0
 

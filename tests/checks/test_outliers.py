@@ -78,6 +78,8 @@ def test_bad_prices_do_not_move_recommended_forecasts_years_later(name, kind, po
         (variance_model(5), "rv"),
         (variance_model(realized=None), "return"),
         (var_model(0.05), "return"),
+        (GarchMidasRegressor(), "return"),
+        (GarchMidasRegressor(dist="t"), "return"),
         (HarRegressor(log=True), "rv"),
         (RealizedGarchRegressor(realized="rv"), "return"),
         (VolatilityQuantile(HarRegressor(log=True, realized="rv")), "return"),

@@ -10,6 +10,9 @@ from skmidas._optimize.objective import Objective
 from skmidas._recursions import Mf2State, mf2_filter, mf2_start, mf2_totals
 from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray, IntArray
+from skmidas._utils.weights import (
+    weighted_mean,
+)
 from skmidas.distributions import Distribution
 from skmidas.exceptions import IdentificationWarning
 from skmidas.volatility._components.gjr import Gjr, name_coefficients
@@ -24,6 +27,7 @@ from skmidas.volatility._components.part import (
     Sample,
     is_shortcut,
     pool,
+    pool_weights,
 )
 from skmidas.volatility._components.short_run import ShortRun
 from skmidas.volatility._likelihoods import Mf2Likelihood
@@ -111,8 +115,11 @@ class Mf2LongRun(LongRun):
             [((s.observed - mu) / np.sqrt(np.multiply(*run(s))))[self.burn_in :] for s in samples]
         )
         squares = z * z
-        downside = np.square(squares[z < 0]).sum() / (np.square(squares).sum() or 1.0)
-        return {"kappa_": float(np.square(squares - 1).mean() + 1), "kappa_share_": float(downside)}
+        weight = pool_weights(samples, slice(self.burn_in, None))
+        fourths = np.square(squares) if weight is None else weight * np.square(squares)
+        downside = fourths[z < 0].sum() / (fourths.sum() or 1.0)
+        kappa = weighted_mean(np.square(squares - 1), weight) + 1
+        return {"kappa_": kappa, "kappa_share_": float(downside)}
 
     def _observed(self, params: Params, origins: Origins) -> FloatArray:
         """Return V, after a window of padding: row t's window starts at position t.

@@ -194,6 +194,12 @@ def pool(arrays: Sequence[FloatArray]) -> FloatArray:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
+def pool_weights(samples: Sequence[Sample], rows: slice = slice(None)) -> FloatArray | None:
+    """Join the weights of some rows of each sample; None if the fit has none."""
+    weights = [sample.weight[rows] for sample in samples if sample.weight is not None]
+    return pool(weights) if weights else None
+
+
 def varies(values: FloatArray) -> bool:
     """Return True if the values differ by more than rounding."""
     low, high = (values.min(), values.max()) if values.size else (0, 0)

@@ -85,11 +85,11 @@ class Specification:
         return self.long_run.filter(self.short_run, params, sample)
 
     def row_logliks(self, params: Params, sample: Sample, joint: bool = True) -> FloatArray:
-        """Return each row's log-likelihood, 0 in the burn-in. `joint` adds any second series."""
+        """Return each row's weighted log-likelihood, 0 in the burn-in. `joint` adds any measure."""
         h = np.multiply(*self.filter(params, sample))
         z = (sample.observed - params.get("mu", 0.0)) / np.sqrt(h)
         rows = self.distribution(params).logpdf(z) - 0.5 * np.log(h)
         if joint and self.short_run.measurement_logliks:
             rows += self.short_run.measurement_logliks(params, sample, h)
         rows[: self.long_run.burn_in] = 0
-        return rows
+        return rows if sample.weight is None else sample.weight * rows

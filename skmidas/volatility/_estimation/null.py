@@ -66,7 +66,10 @@ class NullModel:
     def simulate(self, rng: np.random.Generator) -> Sample:
         """Rebuild the returns from resampled residuals."""
         sample, n_rows = self.sample, len(self.residuals)
-        draws = self.residuals[rng.integers(n_rows, size=n_rows)]
+        if sample.weight is None:
+            draws = self.residuals[rng.integers(n_rows, size=n_rows)]
+        else:
+            draws = rng.choice(self.residuals, n_rows, p=sample.weight / sample.weight.sum())
         short_run, long_run, params = self.model.short_run, self.model.long_run, self.params
         feedback = [name for name in self.builders if name not in self.tested]
         # A kept variable that is made from the returns also drives them. Each round settles at
@@ -77,7 +80,7 @@ class NullModel:
             before = sample.lags
             lags = {x: build(returns)[:, : long_run.K[x]] for x, build in self.builders.items()}
             shocks = np.concatenate([sample.shocks[:1], returns[:-1]])
-            sample = Sample(shocks, sample.exog, sample.periods, before | lags, returns)
+            sample = replace(sample, shocks=shocks, lags=before | lags, observed=returns)
             if all(np.array_equal(before[x], lags[x], equal_nan=True) for x in feedback):
                 break
         return sample

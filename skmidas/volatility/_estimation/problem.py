@@ -8,8 +8,10 @@ import numpy as np
 
 from skmidas._optimize.domain import Domain
 from skmidas._optimize.objective import FunctionObjective, Objective, SumObjective
-from skmidas._utils.arrays import mean
 from skmidas._utils.typing import FloatArray
+from skmidas._utils.weights import (
+    weighted_mean,
+)
 from skmidas.distributions import SkewedT
 from skmidas.volatility._components.long_run import split_periods
 from skmidas.volatility._components.part import (
@@ -20,6 +22,7 @@ from skmidas.volatility._components.part import (
     Sample,
     is_shortcut,
     pool,
+    pool_weights,
 )
 from skmidas.volatility._components.specification import DISTRIBUTIONS, Specification
 
@@ -49,7 +52,11 @@ class Problem:
         self.model, self.samples, self.fixed = model, samples, fixed
         short, long = model.short_run, model.long_run
         self.n_obs = sum(max(len(sample.observed) - long.burn_in, 0) for sample in samples)
-        self.scale = math.sqrt(mean(pool([sample.observed for sample in samples]) ** 2))
+        self.weight = pool_weights(samples)
+        squares = pool([sample.observed for sample in samples]) ** 2
+        self.scale = math.sqrt(weighted_mean(squares, self.weight))
+        if not self.scale:
+            raise ValueError("y is zero on all rows that have a weight: there is nothing to model.")
         self.coordinates = dict.fromkeys(short.layout, Parameter())
         self.coordinates["mu"] = Parameter(unit=self.scale)
         for part in (short, long):
@@ -90,7 +97,15 @@ class Problem:
             np.divide(sample.shocks[1:], self.scale, out=shocks[:-1])
             midas = lags, terms, basis
             data = KernelData(
-                current, shocks, periods, midas, dist, self.scale, sample, self.coordinates
+                current,
+                shocks,
+                periods,
+                midas,
+                dist,
+                self.scale,
+                sample,
+                self.coordinates,
+                sample.weight,
             )
             if (kernel := long.likelihood(short, data)) is None:
                 return None
@@ -102,6 +117,8 @@ class Problem:
         burn_in = self.model.long_run.burn_in
         counted = np.concatenate([np.arange(len(s.observed)) >= burn_in for s in self.samples])
         shift = counted * math.log(self.scale)
+        if self.weight is not None:
+            shift *= self.weight
 
         def row_logliks(point: FloatArray) -> FloatArray:
             params = self._values(point)
@@ -179,7 +196,7 @@ class Problem:
             / np.multiply(*self.model.filter(params, sample))
             for sample in self.samples
         ]
-        return bool(mean(pool(squares)) < 0.5)
+        return bool(weighted_mean(pool(squares), self.weight) < 0.5)
 
     def in_data_units(self, loglik: float) -> float:
         """Convert the objective's log-likelihood to that of the data as given."""
