@@ -34,6 +34,8 @@ def find_bad_days(
     """
     if not (features.named and features.columns.has_returns):
         return _NO_DAYS, _NO_DAYS
+    if measure is None and _is_tame(features.yesterday(), y[-1]):
+        return _NO_DAYS, _NO_DAYS
     returns = _all_days(features, features.return_name, y)
     if not np.fmin.reduce(returns) < 0:  # X has no returns
         returns = np.full(len(returns), np.nan)
@@ -43,6 +45,13 @@ def find_bad_days(
         return wild, _NO_DAYS
     roots = _over_median(np.sqrt(np.abs(_all_days(features, measure, y))))
     return wild, np.setdiff1d(_find_bad_measures(roots, sizes), wild)
+
+
+def _is_tame(returns: FloatArray, last: float) -> bool:
+    """Tell, without sorting, that no return is wild, as in nearly every fit."""
+    sizes = np.abs(returns)
+    largest = max(np.fmax.reduce(sizes), abs(last))
+    return bool(2 * np.count_nonzero(sizes >= largest / _WILD) > len(sizes) + 2)
 
 
 def find_wild_returns(returns: FloatArray) -> IntArray:

@@ -98,6 +98,7 @@ class CalibratedQuantile(BaseScaledQuantile):
     """
 
     _skips_bad_days = True
+    signal_range_: FloatArray | None = None
 
     def __init__(
         self,
@@ -162,6 +163,9 @@ class CalibratedQuantile(BaseScaledQuantile):
             )
 
         values, penalties = self._standardise(signals), np.full(len(spread), float(self.penalty))
+        if self.skipped_bad_days_:
+            # The fit has not seen the signals that follow such a day, so forecasts stop at these.
+            self.signal_range_ = np.array([values.min(axis=0), values.max(axis=0)])
         first = float(np.quantile(shocks, self.quantile_, method="nearest"))
         if weight is not None:
             first = float(weighted_quantile(shocks, self.quantile_, weight))
@@ -205,7 +209,8 @@ class CalibratedQuantile(BaseScaledQuantile):
         return sigma * news * np.cumsum(products) / (np.cumsum(before**2) + _NEWS_PENALTY)
 
     def _standardise(self, signals: pd.DataFrame) -> FloatArray:
-        return (signals.to_numpy() - self.signal_means_) / self.signal_scales_
+        values = (signals.to_numpy() - self.signal_means_) / self.signal_scales_
+        return values if self.signal_range_ is None else values.clip(*self.signal_range_)
 
     def filter(self, features: Features) -> FloatArray:
         return self._shifted(features, 0.0)
