@@ -77,7 +77,9 @@ def variance_model(
         # Squared returns are too noisy to tell one asset's coefficients from another's.
         model = LeverageHarRegressor((5, 20, 60), target="returns", **shared)
     else:
-        model = LeverageHarRegressor(realized=realized, asset_penalty=100.0 * days, **shared)
+        model = LeverageHarRegressor(
+            realized=realized, asset_penalty=100.0 * days, market_levels=True, **shared
+        )
     return _pipeline(features, model, days)
 
 
@@ -95,7 +97,8 @@ def var_model(
 
     X is one series or a panel. It holds daily bars, or else has the returns in the column
     ``return``. Fit the model to the returns. On a panel, each forecast uses the last close of every
-    asset, so pass all the assets to `predict`.
+    asset, so pass all the assets to `predict`. The one-day quantile tracks its hit rate after the
+    training rows, so pass all the rows since then too.
 
     Parameters
     ----------
@@ -140,9 +143,10 @@ def var_model(
         volatility = LeverageHarRegressor(
             realized=realized, calendar=False, target="returns", market=True
         )
-        model = CalibratedQuantile(volatility, quantile, trends=False, market=True)
+        # Over several days, tracking raised the loss by about 1%.
+        model = CalibratedQuantile(volatility, quantile, trends=False, market=True, track=days == 1)
     elif days == 1:
-        model = VolatilityQuantile(OhlcvRegressor(), quantile)
+        model = VolatilityQuantile(OhlcvRegressor(), quantile, track=True)
     else:
         model = CalibratedQuantile(OhlcvRegressor(period=days), quantile, trends=False)
     return _pipeline(features, model, days)

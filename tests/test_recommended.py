@@ -124,7 +124,14 @@ def test_one_series_has_no_market(X):
         assert_allclose(found, plain.predict(X), rtol=1e-9)
 
 
-@pytest.mark.parametrize("model", [variance_model(realized=None), var_model(0.01, realized=None)])
+@pytest.mark.parametrize(
+    "model",
+    [
+        variance_model(realized=None),
+        # Tracking is meant to remember the hits that follow a halt.
+        var_model(0.01, realized=None).set_params(calibratedquantile__track=False),
+    ],
+)
 def test_undated_returns_that_are_often_zero(X, model):
     returns = X[["return"]].reset_index(drop=True)
     returns[np.random.default_rng(0).random(len(X)) < 0.3] = 0.0

@@ -88,14 +88,17 @@ def read_realized(features: Features, column: str) -> FloatArray:
     return lagged
 
 
-def read_market(features: Features) -> FloatArray:
-    """Return the market's last known return, over its usual size; 0 where none is known."""
-    if (name := market_name(features.return_name)) not in features.signals:
+def read_market(features: Features, measure: str | None = None) -> FloatArray:
+    """Return the market's last known return or realized measure, over its usual size.
+
+    Where none is known, the return is 0 and the measure is 1.
+    """
+    if (name := market_name(measure or features.return_name)) not in features.signals:
         raise ValueError(
             f"market=True needs the column {name!r}, but X has {listing(features.columns)}. "
             "Use MidasFeatures(market=True), or pass market=False."
         )
-    return np.nan_to_num(features.yesterday(name))
+    return np.nan_to_num(features.yesterday(name), nan=0.0 if measure is None else 1.0)
 
 
 def has_market(series: Iterable[Features]) -> bool:

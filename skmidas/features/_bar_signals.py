@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from skmidas._calendar.dates import DAY_NAMES
 from skmidas._data.panel import FEWEST_ROWS
 from skmidas._utils.signals import soften
 from skmidas._utils.typing import BoolArray, FloatArray, IntArray
@@ -17,7 +18,6 @@ from skmidas.features._running import Running
 
 Signals = Iterator[tuple[str, FloatArray]]
 
-_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 # For each cycle, the weight of each lag in calendar days. Whole weeks keep the weekday.
 _CYCLES = {"year": {364: 1.0, 728: 0.7, 1092: 0.5}, "quarter": {91: 1.0, 182: 1.0, 273: 1.0}}
 # A company may report this many days earlier or later than it did before.
@@ -49,7 +49,7 @@ def list_signals(
         names.append("volume")
     names += ["year_end", "new_year"]
     if days == 1:
-        names += [name for name, trades in zip(_WEEKDAYS, week, strict=True) if trades]
+        names += [name for name, trades in zip(DAY_NAMES, week, strict=True) if trades]
     names += ["cycle_year", "cycle_year_due", "cycle_quarter", "cycle_quarter_due"]
     if implied:
         names += ["implied5", "implied20", "implied250"]
@@ -122,7 +122,7 @@ def calendar_signals(periods: Periods, weekday: IntArray) -> Signals:
     yield "year_end", periods.year_end
     yield "new_year", periods.new_year
     if periods.days == 1:
-        for number, name in enumerate(_WEEKDAYS):
+        for number, name in enumerate(DAY_NAMES):
             yield name, (weekday == number).astype(np.float64)
 
 

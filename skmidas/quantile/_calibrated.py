@@ -73,6 +73,10 @@ class CalibratedQuantile(BaseScaledQuantile):
         closes early catches up next day with those that close late, so this is a forecast for
         the morning, and not for the asset's own close. A series that is its own market has no
         use for it.
+    track : bool, default=False
+        Whether the forecasts after the training rows track their hit rate. The quantile then moves
+        outwards when it is hit too often, and inwards otherwise. The assets of a panel share most
+        of this correction. Pass all the rows since training to `predict` or `forecast`.
 
     Attributes
     ----------
@@ -108,12 +112,14 @@ class CalibratedQuantile(BaseScaledQuantile):
         penalty: float = 100.0,
         trends: bool = True,
         market: bool = False,
+        track: bool = False,
     ) -> None:
         self.volatility = volatility
         self.quantile = quantile
         self.penalty = penalty
         self.trends = trends
         self.market = market
+        self.track = track
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         newer = {"trends_": True, "market_": False}

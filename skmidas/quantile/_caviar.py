@@ -56,6 +56,10 @@ class CaviarQuantile(BaseQuantileRegression):
         Symmetric absolute value, asymmetric slope, indirect GARCH, or adaptive.
     smoothing : float, optional
         G of the adaptive recursion; by default 10 over the returns' standard deviation.
+    track : bool, default=False
+        Whether the forecasts after the training rows track their hit rate. The quantile then moves
+        outwards when it is hit too often, and inwards otherwise. The assets of a panel share most
+        of this correction. Pass all the rows since training to `predict` or `forecast`.
 
     Attributes
     ----------
@@ -96,10 +100,12 @@ class CaviarQuantile(BaseQuantileRegression):
         *,
         specification: str = "sav",
         smoothing: float | None = None,
+        track: bool = False,
     ) -> None:
         self.quantile = quantile
         self.specification = specification
         self.smoothing = smoothing
+        self.track = track
 
     def prepare(self, features: Features, y: FloatArray) -> None:
         check_option("specification", self.specification, _SPECIFICATIONS)

@@ -18,7 +18,7 @@ from skmidas._utils.parallel import draw_seed
 from skmidas._utils.tails import percents
 from skmidas._utils.typing import FloatArray, IntArray, RandomState
 from skmidas._utils.validation import check_int
-from skmidas.base import BaseQuantile, Features
+from skmidas.base import Features
 from skmidas.exceptions import (
     CapabilityError,
     DataWarning,
@@ -29,12 +29,13 @@ from skmidas.quantile._branch import FittedTrees, Trees
 from skmidas.quantile._caviar import CaviarQuantile
 from skmidas.quantile._forest_refits import Refits, make_forest, schedule
 from skmidas.quantile._scaling import fit_volatility, volatility_path, volatility_warm_up
+from skmidas.quantile._tracking import BaseTrackingQuantile
 
 # The trees hold float32, so values this close in proportion are the same.
 _FLOAT32 = 1e-6
 
 
-class DynamicQuantileForest(InnerDefaultsMixin, BaseQuantile):
+class DynamicQuantileForest(InnerDefaultsMixin, BaseTrackingQuantile):
     """Value-at-Risk from a quantile forest that has its own last forecast among its inputs.
 
     A CAViaR model gives the quantiles of the first `window` rows. Each later row's comes from a
@@ -69,6 +70,10 @@ class DynamicQuantileForest(InnerDefaultsMixin, BaseQuantile):
     progress : bool or "auto", default="auto"
         Whether to show a progress bar; "auto" shows one for a long fit on a terminal or in a
         notebook.
+    track : bool, default=False
+        Whether the forecasts after the training rows track their hit rate. The quantile then moves
+        outwards when it is hit too often, and inwards otherwise. The assets of a panel share most
+        of this correction. Pass all the rows since training to `predict` or `forecast`.
 
     Attributes
     ----------
@@ -127,6 +132,7 @@ class DynamicQuantileForest(InnerDefaultsMixin, BaseQuantile):
         n_jobs: int | None = None,
         random_state: RandomState = None,
         progress: bool | str = "auto",
+        track: bool = False,
     ) -> None:
         self.quantile = quantile
         self.window = window
@@ -139,6 +145,7 @@ class DynamicQuantileForest(InnerDefaultsMixin, BaseQuantile):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.progress = progress
+        self.track = track
 
     def _fit_data(self, data: Dataset, days: int) -> None:
         if data.weight is not None:

@@ -51,6 +51,10 @@ class QLarchMidasQuantile(BaseQuantileRegression):
         Columns of the raw X, such as a realized volatility, whose last value enters.
     fixed : dict, optional
         Parameters to hold, such as ``{"w2[ip]": 4}``.
+    track : bool, default=False
+        Whether the forecasts after the training rows track their hit rate. The quantile then moves
+        outwards when it is hit too often, and inwards otherwise. The assets of a panel share most
+        of this correction. Pass all the rows since training to `predict` or `forecast`.
 
     Attributes
     ----------
@@ -101,6 +105,7 @@ class QLarchMidasQuantile(BaseQuantileRegression):
         weights: str = "beta",
         exog: str | Sequence[str] | None = None,
         fixed: Mapping[str, float] | None = None,
+        track: bool = False,
     ) -> None:
         self.quantile = quantile
         self.q = q
@@ -108,6 +113,7 @@ class QLarchMidasQuantile(BaseQuantileRegression):
         self.weights = weights
         self.exog = exog
         self.fixed = fixed
+        self.track = track
 
     def prepare(self, features: Features, y: FloatArray) -> None:
         check_int("q", self.q, 0, MAX_LAGS)

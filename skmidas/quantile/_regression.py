@@ -18,10 +18,11 @@ from skmidas._utils.weights import (
     select,
     weighted_sum,
 )
-from skmidas.base import BaseQuantile, Features
+from skmidas.base import Features
+from skmidas.quantile._tracking import BaseTrackingQuantile
 
 
-class BaseQuantileRegression(BaseQuantile):
+class BaseQuantileRegression(BaseTrackingQuantile):
     """Base of the models whose parameters minimise the pinball loss."""
 
     params_: pd.Series

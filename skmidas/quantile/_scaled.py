@@ -15,13 +15,14 @@ from skmidas._utils.weights import (
     Weights,
     as_panel,
 )
-from skmidas.base import BaseForecaster, BaseQuantile, Features
+from skmidas.base import BaseForecaster, Features
+from skmidas.quantile._tracking import BaseTrackingQuantile
 from skmidas.volatility import GarchMidasRegressor
 
 Samples = Sequence[tuple[Features, FloatArray]]
 
 
-class BaseScaledQuantile(InnerDefaultsMixin, BaseQuantile):
+class BaseScaledQuantile(InnerDefaultsMixin, BaseTrackingQuantile):
     """One series is a panel of one, and a day a total of one."""
 
     _inner_defaults: ClassVar = {"volatility": GarchMidasRegressor}

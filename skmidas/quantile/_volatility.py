@@ -51,6 +51,10 @@ class VolatilityQuantile(BaseScaledQuantile):
         a distribution, which it gives by the method ``innovations``. A regressor that memorises
         its training rows, such as a forest with small leaves,
         makes the empirical multiplier too mild.
+    track : bool, default=False
+        Whether the forecasts after the training rows track their hit rate. The quantile then moves
+        outwards when it is hit too often, and inwards otherwise. The assets of a panel share most
+        of this correction. Pass all the rows since training to `predict` or `forecast`.
 
     Attributes
     ----------
@@ -87,10 +91,12 @@ class VolatilityQuantile(BaseScaledQuantile):
         quantile: float | Sequence[float] = 0.05,
         *,
         method: str = "auto",
+        track: bool = False,
     ) -> None:
         self.volatility = volatility
         self.quantile = quantile
         self.method = method
+        self.track = track
 
     def _fit_volatility(self, samples: Samples) -> None:
         check_option("method", self.method, ("auto", "parametric", "empirical"))

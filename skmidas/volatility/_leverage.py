@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
-from skmidas._calendar.dates import weekdays
+from skmidas._calendar.dates import DAY_NAMES, weekdays
+from skmidas._calendar.holidays import turn_of_year
 from skmidas._calendar.periods import next_days
 from skmidas._checks.measures import (
     check_returns_beside,
@@ -39,7 +40,6 @@ from skmidas.base import Features
 from skmidas.exceptions import DataWarning
 from skmidas.volatility._har_family import Design, HarFamily, Samples
 
-_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 # A return counts for at least this share of its mean size, since stale prices are not calm.
 _SMALLEST_RETURN = 0.05
 # An asset's intercept has this share of its penalty: a mean over a few crises is a noisy scale.
@@ -59,7 +59,9 @@ class LeverageHarRegressor(HarFamily):
       by the slowest level before it. A fall raises the variance more than a rise does;
     - ``abs_trend5``, ``abs_trend20``, ``abs_return3``: the size of those trends and returns;
     - the weekday, ``year_end`` (22 to 31 December) and ``new_year`` (1 to 7 January);
-    - with ``market``, ``market_trend2`` to ``market_trend20``: the trends of the market's return.
+    - with ``market``, ``market_trend2`` to ``market_trend20``: the trends of the market's return;
+    - with ``market_levels``, ``market_level2`` and ``market_level5``: the levels of the market's
+      measure, each relative to its level over 20 days.
 
     A longer horizon, of up to half the training rows, gets its own regression on the training
     rows, with the calendar of the day to forecast. A total has the mean calendar of its days.
@@ -97,6 +99,8 @@ class LeverageHarRegressor(HarFamily):
         In a panel, it gives each asset coefficients of its own, pulled toward the shared ones by a
         ridge of this size, and a tenth of it on the intercept. A newcomer has the shared ones, as
         all assets do by default.
+    market_levels : bool, default=False
+        With ``market=True`` and a realized measure, whether to use the market's measure too.
 
     Attributes
     ----------
@@ -137,6 +141,7 @@ class LeverageHarRegressor(HarFamily):
     """
 
     _skips_bad_days = True
+    market_levels_ = False  # older pickles lack it
 
     def __init__(
         self,
@@ -149,6 +154,7 @@ class LeverageHarRegressor(HarFamily):
         target: str = "realized",
         market: bool = False,
         asset_penalty: float | None = None,
+        market_levels: bool = False,
     ) -> None:
         self.spans = spans
         self.realized = realized
@@ -158,11 +164,13 @@ class LeverageHarRegressor(HarFamily):
         self.target = target
         self.market = market
         self.asset_penalty = asset_penalty
+        self.market_levels = market_levels
 
     def prepare(self, features: Features, y: FloatArray) -> None:
         check_option("calendar", self.calendar, ("auto", True, False))
         check_option("target", self.target, ("realized", "returns"))
         check_option("market", self.market, (True, False))
+        check_option("market_levels", self.market_levels, (True, False))
         self.penalty_, self.asset_penalty_ = check_float("penalty", self.penalty, 0), None
         if self.asset_penalty is not None:
             self.asset_penalty_ = check_float("asset_penalty", self.asset_penalty, 0)
@@ -173,6 +181,8 @@ class LeverageHarRegressor(HarFamily):
         if self.calendar not in ("auto", False) and not features.dated:
             raise ValueError("calendar=True needs dates: index X by them, or pass calendar=False.")
         self.from_returns_ = self.target == "returns" and self.realized is None
+        if self.market_levels and (self.from_returns_ or not self.market):
+            raise ValueError("market_levels=True needs market=True and a realized measure.")
         if self.realized is not None:
             advice = (
                 "With returns alone, pass realized=None to a recommended model; to "
@@ -216,6 +226,7 @@ class LeverageHarRegressor(HarFamily):
             self.calendar_ = {name: float(marks[name].mean()) for name in present[1:]}
             self.row_step_ = _row_step(np.unique(dates))
         self.market_ = bool(self.market) and has_market(features for features, _ in samples)
+        self.market_levels_ = self.market_ and bool(self.market_levels)
         self._note_exog(samples)
         past = [self._signals(features) for features, _ in samples]
         fit = self._regress(self._design(samples, past, sample_weight, horizon=1))
@@ -261,6 +272,11 @@ class LeverageHarRegressor(HarFamily):
         if self.market_:
             market = trends(read_market(features) / level)
             signals |= {f"market_{name}": trend for name, trend in market.items()}
+        if self.market_levels_:
+            common = np.maximum(np.sqrt(read_market(features, self.realized_)), _SMALLEST_RETURN)
+            month = running_mean(common, 20, 1.0)
+            for span in (2, 5):
+                signals[f"market_level{span}"] = 2 * np.log(running_mean(common, span, 1.0) / month)
         return pd.DataFrame(signals)
 
     def _add_calendar(
@@ -406,8 +422,7 @@ def _step(days: IntArray, count: int, step: float | list[bool]) -> IntArray:
 
 def _calendar_signals(days: IntArray) -> dict[str, FloatArray]:
     """Mark each row's weekday and the turn of the year, which its date alone decides."""
-    dates, weekday = pd.DatetimeIndex(days.astype("M8[D]").astype("M8[s]")), weekdays(days)
-    marks = {name: weekday == number for number, name in enumerate(_DAYS)}
-    marks["year_end"] = (dates.month == 12) & (dates.day >= 22)
-    marks["new_year"] = (dates.month == 1) & (dates.day <= 7)
+    weekday = weekdays(days)
+    marks = {name: weekday == number for number, name in enumerate(DAY_NAMES)}
+    marks["year_end"], marks["new_year"] = turn_of_year(days)
     return {name: mark.astype(np.float64) for name, mark in marks.items()}

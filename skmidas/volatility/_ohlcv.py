@@ -1,18 +1,20 @@
 """The regression of the variance on the signals of `OhlcvFeatures`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from skmidas._data.features import Sample
 from skmidas._data.schema import LOG_BASE
-from skmidas._data.totals import check_days, check_enough_rows, period_totals
+from skmidas._data.totals import check_days, period_totals
 from skmidas._optimize.ridge import RidgeFit, combine, fit_ridge, long_run_errors
 from skmidas._utils.findings import warn
-from skmidas._utils.typing import FloatArray, IntArray
+from skmidas._utils.typing import BoolArray, FloatArray, IntArray
 from skmidas._utils.validation import check_float
+from skmidas._utils.weights import Weights, as_panel, effective_rows, weighted_mean
 from skmidas.base import BaseVolatility, Features
 from skmidas.exceptions import SmallSampleWarning, TargetMismatchError
 
@@ -23,6 +25,19 @@ _EVENT_PENALTY, _FEWEST_EVENTS = 0.003, 4
 _LARGEST_OUTCOME = 200
 # No signal counts for more than this many standard deviations.
 _LARGEST_SIGNAL = 12
+# A signal with a smaller standard deviation is constant.
+_CONSTANT = 1e-9
+
+
+class _Rows(NamedTuple):
+    """The rows of one regression, from all the assets."""
+
+    outcomes: FloatArray  # the period's mean squared return, over the squared base
+    dates: IntArray
+    weight: FloatArray
+
+    def take(self, rows: BoolArray) -> "_Rows":
+        return _Rows(self.outcomes[rows], self.dates[rows], self.weight[rows])
 
 
 class OhlcvRegressor(BaseVolatility):
@@ -53,6 +68,8 @@ class OhlcvRegressor(BaseVolatility):
         Sandwich standard errors of the penalised estimates; for several days, Newey and West's.
     """
 
+    _skips_bad_days = True
+
     def __init__(self, period: int = 1, *, penalty: float = 1.0) -> None:
         self.period = period
         self.penalty = penalty
@@ -70,70 +87,80 @@ class OhlcvRegressor(BaseVolatility):
                 "reads the adjusted close if there is one, and do not shift it."
             ) from error
 
-    def estimate(self, features: Features, y: FloatArray) -> None:
-        self.estimate_pooled([(features, y)])
+    def estimate(
+        self, features: Features, y: FloatArray, sample_weight: FloatArray | None = None
+    ) -> None:
+        self.estimate_pooled([(features, y)], as_panel(sample_weight))
 
-    def estimate_totals(self, features: Features, totals: FloatArray, days: int) -> None:
+    def estimate_totals(
+        self,
+        features: Features,
+        totals: FloatArray,
+        days: int,
+        sample_weight: FloatArray | None = None,
+    ) -> None:
         """Fit the same regression to the totals of `days` days."""
-        self.estimate_pooled([(features, totals)])
+        self.estimate_pooled([(features, totals)], as_panel(sample_weight))
 
-    def estimate_pooled(self, samples: Sequence[Sample]) -> None:
+    def estimate_pooled(self, samples: Sequence[Sample], sample_weight: Weights = None) -> None:
         """Minimise QLIKE over the rows of all samples, each a pair of features and y."""
-        samples = self._with_totals(samples)
-        positions = samples[0][0].columns.ohlcv
-
-        def stacked(position: int) -> FloatArray:
-            return np.concatenate([features.values[:, position] for features, _ in samples])
-
-        base = stacked(samples[0][0].signals[LOG_BASE])
-        totals = np.concatenate([y for _, y in samples])
-        outcomes = np.minimum(totals / self.period_ / np.exp(2 * base), _LARGEST_OUTCOME)
-        if not outcomes.any():
-            raise ValueError("y is zero on all rows past the warm-up: there is nothing to model.")
-        dates = np.concatenate([features.ordinals for features, _ in samples])
-
+        columns = samples[0][0].columns
+        rows, column = self._stack(samples, sample_weight)
         self.signal_scales_: dict[str, tuple[float, float]] = {}
-        design = np.empty((len(totals), len(positions)), order="F")
-        for name, position in positions.items():
-            values = stacked(position)
-            if not name.startswith("event") and (spread := values.std()) > 1e-9:
-                self.signal_scales_[name] = float(values.mean()), float(spread)
+        design = np.empty((len(rows.outcomes), len(columns.ohlcv)), order="F")
+        for name, position in columns.ohlcv.items():
+            values = column(position)
+            if not name.startswith("event") and self._measure(name, values, rows.weight):
                 design[:, len(self.signal_scales_) - 1] = self._standardise(name, values)
         names, design = ["intercept", *self.signal_scales_], design[:, : len(self.signal_scales_)]
         penalty = np.interp(self.period_, list(_PENALTIES), list(_PENALTIES.values()))
-        penalty *= self.penalty * np.sqrt(max(1, _MANY_ROWS / len(totals)))
-        estimates, errors, _ = self._regress(design, outcomes, dates, penalty)
+        penalty *= self.penalty * np.sqrt(max(1, _MANY_ROWS / effective_rows(rows.weight)))
+        estimates, errors, _ = self._regress(design, rows, penalty)
 
-        if "event" in positions:
-            rows = np.flatnonzero(stacked(positions["event_known"]))
-            event = stacked(positions["event"])[rows]
-            if self._has_enough(event):
-                self.signal_scales_["event"] = float(event.mean()), float(event.std())
-                others = combine(design[rows], estimates * [not _is_cycle(name) for name in names])
-                event = self._standardise("event", event)[:, None]
+        if "event" in columns.ohlcv:
+            covered = column(columns.ohlcv["event_known"]) == 1
+            event, rows = column(columns.ohlcv["event"])[covered], rows.take(covered)
+            if self._has_enough(event) and self._measure("event", event, rows.weight):
+                others = combine(design[covered], estimates * [not _is_cycle(n) for n in names])
+                rows = rows._replace(outcomes=rows.outcomes / np.exp(others))
                 fit = self._regress(
-                    event, outcomes[rows] / np.exp(others), dates[rows], _EVENT_PENALTY
+                    self._standardise("event", event)[:, None], rows, _EVENT_PENALTY
                 )
                 names += ["event_intercept", "event"]
-                estimates, errors = np.append(estimates, fit[0]), np.append(errors, fit[1])
+                estimates = np.append(estimates, fit.estimates)
+                errors = np.append(errors, fit.errors)
         self.params_ = pd.Series(estimates, pd.Index(names, dtype=object))
         self.std_errors_ = pd.Series(errors, self.params_.index)
 
-    def _with_totals(self, samples: Sequence[Sample]) -> list[Sample]:
-        """Return the rows whose period is complete, with its total variance in place of y."""
-        if self.days_ > 1:
-            return list(samples)
-        days = self.period_
-        check_enough_rows(days, max(len(y) for _, y in samples), "training rows past the warm-up")
-        return [
-            (features.take(slice(n_rows)), period_totals(self.proxy(y), days)[:n_rows])
-            for features, y in samples
-            if (n_rows := len(y) - days + 1) > 0
-        ]
+    def _stack(
+        self, samples: Sequence[Sample], weights: Weights
+    ) -> tuple[_Rows, Callable[[int], FloatArray]]:
+        """Return the rows in the fit, and a function that gives a column of their features."""
+        totals = np.concatenate([self._totals(y) for _, y in samples])
+        weight = np.ones(len(totals)) if weights is None else np.concatenate(weights)
+        used = ~np.isnan(totals) & (weight > 0)
+        if not totals[used].any():
+            raise ValueError(
+                f"No period of {self.period_} days past the warm-up has a return other than zero: "
+                "there is nothing to model. Pass more rows."
+            )
+        chosen = slice(None) if used.all() else used
+
+        def column(position: int) -> FloatArray:
+            return np.concatenate([features.values[:, position] for features, _ in samples])[chosen]
+
+        base = column(samples[0][0].signals[LOG_BASE])
+        outcomes = np.minimum(totals[chosen] / self.period_ / np.exp(2 * base), _LARGEST_OUTCOME)
+        dates = np.concatenate([features.ordinals for features, _ in samples])
+        return _Rows(outcomes, dates[chosen], weight[chosen]), column
+
+    def _totals(self, y: FloatArray) -> FloatArray:
+        """Return the total variance of each row's period; NaN if the period has not ended."""
+        return y if self.days_ > 1 else period_totals(self.proxy(y), self.period_)
 
     def _has_enough(self, event: FloatArray) -> bool:
         # Each release shows on the rows whose period holds its day or the next.
-        n_events = np.count_nonzero(event) // (self.period_ + 1)
+        n_events = int(np.count_nonzero(event)) // (self.period_ + 1)
         if n_events < _FEWEST_EVENTS:
             warn(
                 f"Only about {n_events} of the dates in events fall in the training rows, which "
@@ -141,18 +168,26 @@ class OhlcvRegressor(BaseVolatility):
                 "releases.",
                 SmallSampleWarning,
             )
-        return bool(n_events >= _FEWEST_EVENTS and event.std() > 0)
+        return n_events >= _FEWEST_EVENTS
 
-    def _regress(
-        self, design: FloatArray, outcomes: FloatArray, dates: IntArray, penalty: float
-    ) -> RidgeFit:
+    def _regress(self, design: FloatArray, rows: _Rows, penalty: float) -> RidgeFit:
+        outcomes, dates, weight = rows
+
         def qlike(fitted: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-            surprises = outcomes * np.exp(-fitted)
-            return fitted + surprises, 1 - surprises, surprises
+            surprises = weight * outcomes * np.exp(-fitted)
+            return weight * fitted + surprises, weight - surprises, surprises
 
-        penalties = np.full(design.shape[1], penalty * len(outcomes))
+        penalties = np.full(design.shape[1], penalty * weight.sum())
         errors = partial(long_run_errors, dates=dates, days=self.period_)
-        return fit_ridge(design, qlike, penalties, np.log(outcomes.mean()), errors)
+        return fit_ridge(design, qlike, penalties, np.log(weighted_mean(outcomes, weight)), errors)
+
+    def _measure(self, name: str, values: FloatArray, weight: FloatArray) -> bool:
+        """Store a signal's mean and standard deviation. Return False if it is constant."""
+        mean = weighted_mean(values, weight)
+        spread = float(np.sqrt(weighted_mean((values - mean) ** 2, weight)))
+        if spread > _CONSTANT:
+            self.signal_scales_[name] = mean, spread
+        return spread > _CONSTANT
 
     def _standardise(self, name: str, values: FloatArray) -> FloatArray:
         mean, spread = self.signal_scales_[name]

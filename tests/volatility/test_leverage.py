@@ -188,9 +188,26 @@ def test_finds_a_simulated_effect_of_the_market():
     assert_allclose(params[["market_trend2", "trend2"]], [-0.5, 0], atol=0.05)
 
 
+def test_finds_a_simulated_effect_of_the_markets_variance():
+    rng, days = np.random.default_rng(0), pd.bdate_range("2000-01-03", periods=3000)
+    variances, fast, slow = rng.gamma(2, 1 / 2, (len(days), 4)), 1.0, 1.0
+    for today in variances:
+        today *= (fast / slow) ** (2 * 0.4)
+        fast += (np.sqrt(today.mean()) - fast) / 2
+        slow += (np.sqrt(today.mean()) - slow) / 20
+    rows = pd.DataFrame(variances, days).unstack().to_frame("range_var")
+    rows.insert(0, "return", rng.normal(size=len(rows)))
+    har = LeverageHarRegressor(market=True, market_levels=True, penalty=0.1)
+    model = make_pipeline(MidasFeatures(K=0, market=True), har).fit(rows, rows["range_var"])
+    errors = (har.params_ - pd.Series({"market_level2": 0.4, "level2": 0.0})) / har.std_errors_
+    assert (errors.dropna().abs() < 3).all()
+    assert model[-1].std_errors_["market_level2"] < 0.1
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
+        ({"market_levels": True}, "needs market=True"),
         ({"target": "rv"}, "target must be"),
         ({"market": "yes"}, "market must be"),
         ({"market": True}, r"MidasFeatures\(market=True\)"),
