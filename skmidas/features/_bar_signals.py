@@ -25,6 +25,7 @@ _SLACK = 4
 _MEMORY = 1092 + _SLACK
 # A squared return counts for at most this many times the squared base.
 _LARGEST_NEWS = 100
+_TINY = 1e-6
 
 
 class Base(NamedTuple):
@@ -44,7 +45,8 @@ def list_signals(
 ) -> list[str]:
     """Name the signals in the order of their columns. `week` marks the weekdays with trading."""
     names = ["level2", "level5", "level60", "level1000", "calm20", "calm60", "trend5", "trend20"]
-    names += ["market_level5", "market_level1000", "market_trend5", "market_trend20"]
+    names += ["abs_trend5", "abs_trend20", "abs_return3", "market_level5", "market_level1000"]
+    names += ["market_trend5", "market_trend20", "market_share"]
     if volume:
         names.append("volume")
     names += ["year_end", "new_year"]
@@ -99,10 +101,17 @@ def past_signals(run: Running, base: Base) -> Signals:
     shocks = soften(base.shocks)
     market = run.across(shocks)
     for span in (5, 20):
-        yield f"trend{span}", run.mean("shock", shocks, span)
+        trend = run.mean("shock", shocks, span)
+        yield f"trend{span}", trend
+        yield f"abs_trend{span}", np.abs(trend)
         yield f"market_trend{span}", run.mean("market", market, span)
+    yield "abs_return3", run.mean("shock size", np.abs(shocks), 3)
+    # The small term keeps the share defined while no price moves.
+    common = run.mean("market square", market**2, 20) + _TINY
+    total = run.across(run.mean("shock square", shocks**2, 20)) + _TINY
+    yield "market_share", np.log(common / total)
     # A little weight is left on every day, in case an asset has only had days of news.
-    weights = np.where(np.isnan(volatility), np.nan, 1.000001 - base.news)
+    weights = np.where(np.isnan(volatility), np.nan, 1 + _TINY - base.news)
     for span in (20, 60):
         total = run.mean("calm volatility", weights * volatility, span)
         yield f"calm{span}", against_base(total / run.mean("calm weight", weights, span))

@@ -77,6 +77,8 @@ def test_signals_follow_their_formulas(expected):
         "market_level5": across(np.log((ew(vol, 5) + floor) / base)),
         "trend20": ew(z, 20),
         "market_trend5": ew(across(z), 5),
+        "abs_return3": ew(z.abs(), 3),
+        "market_share": np.log(ew(across(z) ** 2, 20) / across(ew(z**2, 20))),
         "calm60": np.log((ew(calm * vol, 60) / ew(calm, 60) + floor) / base),
         "volume": odd(busy[60]),
         "implied20": implied - ew(implied, 20),
