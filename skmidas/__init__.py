@@ -27,6 +27,7 @@ from skmidas.features import (
     to_panel,
 )
 from skmidas.inspection import (
+    compact,
     components,
     diagnose,
     expected_shortfall,
@@ -35,6 +36,7 @@ from skmidas.inspection import (
     residuals,
     simulate,
     summary,
+    update,
 )
 from skmidas.model_selection import (
     ExpandingWindowSplit,
@@ -100,6 +102,7 @@ __all__ = [
     "backtest_var",
     "beta_weights",
     "bootstrap_lr_test",
+    "compact",
     "compare",
     "components",
     "diagnose",
@@ -115,5 +118,6 @@ __all__ = [
     "simulate",
     "summary",
     "to_panel",
+    "update",
     "walk_forward_predict",
 ]

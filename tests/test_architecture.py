@@ -22,6 +22,16 @@ ALLOWED = {
     f"_core/branch.py: {hook}": "BaseModel declares it for the adapter, and users need not see it."
     for hook in ("_columns_read", "_forecast_target", "_regressor_inputs", "_rows_in_fit")
 } | {"recommended.py: skmidas.volatility._ohlcv": "Users reach that model through `recommended`."}
+ALLOWED |= {
+    f"{path}: {hook}": "Our steps declare it for `update` and `compact`, and users need not see it."
+    for path, hooks in {
+        "base/_updating.py": ["_takes_pairs"],
+        "compose/_per_asset.py": ["_rows_to_replay", "_sort_rows"],
+        "compose/_wrapper.py": ["_rows_to_replay", "_sort_rows"],
+        "inspection/_update.py": ["_drop_rows", "_rows_to_replay", "_sort_rows"],
+    }.items()
+    for hook in hooks
+}
 
 
 def is_private(name):

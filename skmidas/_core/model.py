@@ -66,6 +66,9 @@ class BaseModel(NewArgumentsMixin, RegressorMixin, BaseEstimator, metaclass=ABCM
     def _pooled_rows(self) -> Dataset | None:
         """Return the training rows, if they are a panel whose assets share one fit."""
 
+    def _drop_rows(self) -> None:
+        """Remove what grows with the training rows, for `compact`."""
+
     def _columns_read(self, features: Features) -> list[str]:
         """List the raw columns on which the forecasts depend, whose values are to be checked."""
         return [features.return_name]

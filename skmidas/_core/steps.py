@@ -10,6 +10,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.frozen import FrozenEstimator
 from sklearn.utils import Tags
 
+from skmidas._core.receiving import ReceivingMixin
 from skmidas._data.dataset import Dataset
 from skmidas._data.frames import INDEX_KEY
 from skmidas._data.history import WARNINGS_KEY, read_history
@@ -61,6 +62,9 @@ class BaseFeatureStep(NewArgumentsMixin, TransformerMixin, BaseEstimator):
         output.attrs = {**frame.attrs, INDEX_KEY: frame.index}
         return output
 
+    def _drop_rows(self) -> None:
+        """Remove what grows with the training rows, for `compact`."""
+
     def __sklearn_clone__(self) -> "BaseFeatureStep":
         twin = super().__sklearn_clone__()
         return twin if self._output is None else twin.set_output(transform=self._output)
@@ -77,7 +81,7 @@ class BaseFeatureStep(NewArgumentsMixin, TransformerMixin, BaseEstimator):
         return tags
 
 
-class BaseFeatureBuilder(BaseFeatureStep, metaclass=ABCMeta):
+class BaseFeatureBuilder(ReceivingMixin, BaseFeatureStep, metaclass=ABCMeta):
     """A step that turns each day's own values into features of the past: `MidasFeatures`."""
 
     returns: str | None

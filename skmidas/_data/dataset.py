@@ -114,7 +114,9 @@ class Dataset(Table):
         if self.panel is None:
             return dates
         known = self.index.levels[self.panel.level]
-        assets = known[known.get_indexer([asset for asset, _ in parts])]
+        labels = [asset for asset, _ in parts]
+        places = known.get_indexer(labels)
+        assets = known[places] if (places >= 0).all() else pd.Index(labels)
         assets = assets.repeat([len(own) for _, own in parts])
         levels = [assets, dates] if self.panel.level == 0 else [dates, assets]
         return pd.MultiIndex.from_arrays(levels, names=self.index.names)

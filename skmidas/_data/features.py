@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,13 @@ STEP_BETWEEN = (
     "Put the estimator straight after MidasFeatures. It needs no scaler or imputer, and it "
     "needs the column names."
 )
+
+
+class Carried(NamedTuple):
+    """The row of a series at which the models start, and each one's state on it, by its `id`."""
+
+    row: int
+    states: dict[int, FloatArray]
 
 
 @dataclass(frozen=True)
@@ -51,6 +58,9 @@ class Features(Table):
         Whose rows these are, in a panel. They are then divided by that asset's scale.
     n_trained : int or None
         In a forecast for an asset, the number of its rows that were training rows.
+    state : ndarray or None
+        After `update` or `compact`, what the model's ``last_state`` returned for the first of
+        these rows. None if the rows start where the series does.
     whole : Features
         The same series with its warm-up, which is the first ``start`` rows.
 
@@ -69,6 +79,12 @@ class Features(Table):
     asset: Hashable = None
     idle: int | None = None  # of an asset, the leading rows that had no y in training
     n_trained: int | None = None
+    state: FloatArray | None = None
+    # The rest is for a series whose earlier rows have been replaced by a state.
+    carried: Carried | None = None
+    first_day: int | None = None  # of its training segment
+    largest: float = 0.0  # the largest outcome on those rows
+    pair_keys: list[tuple[Hashable, int]] | None = None  # of each pair of rows; see `Carry`
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Schema):

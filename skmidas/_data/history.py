@@ -15,6 +15,7 @@ from skmidas._data.breaks import find_break, find_overlap_fault, same_values
 from skmidas._data.dataset import Dataset
 from skmidas._data.panel import Segment, continues, read_panel
 from skmidas._data.schema import Schema
+from skmidas._data.updates import compact_error, is_compact
 from skmidas._utils.findings import Finding, listing, report, warn
 from skmidas._utils.typing import Data, FloatArray, IntArray
 from skmidas.exceptions import DataWarning, GapWarning
@@ -58,7 +59,26 @@ def check_fitted(step: BaseEstimator) -> None:
 def read_history(step: BaseEstimator) -> Dataset:
     """Return a step's training rows, or raise `NotFittedError`."""
     check_fitted(step)
-    frame, named = step.history_, "feature_names_in_" in vars(step)
+    if is_compact(step):
+        raise compact_error(f"This needs the training rows of the {type(step).__name__}")
+    return read_example(step, step.history_)
+
+
+def example_row(data: Dataset) -> pd.DataFrame:
+    """Return one row, which shows how the rows and the columns of some data are labelled."""
+    row = data.take(slice(-1, None)).to_frame()
+    return row.set_axis(row.index.remove_unused_levels()) if data.is_panel else row
+
+
+def drop_history(step: BaseEstimator) -> None:
+    """Leave a step's `history_` with its columns, but no rows."""
+    step.history_ = step.updates_["example"].iloc[:0].copy()
+    step.updates_ = step.updates_ | {"taken": None}
+
+
+def read_example(step: BaseEstimator, frame: pd.DataFrame) -> Dataset:
+    """Read rows that a step has stored in the form of its `history_`."""
+    named = "feature_names_in_" in vars(step)
     if panel := read_panel(index := frame.index):
         ordinals = panel.days
     elif isinstance(index, pd.DatetimeIndex):
@@ -79,7 +99,7 @@ def join_history(
     """
     if new is past and new.indexed:
         return [Joined(new.series(s), np.arange(len(s.rows)), trained=s) for s in new.segments]
-    _check_columns(past, new, type(step).__name__)
+    check_same_columns(past, new, type(step).__name__)
     known: dict[Hashable, list[Segment]] = {}
     for segment in past.segments:
         known.setdefault(segment.asset, []).append(segment)
@@ -218,7 +238,8 @@ def _locate(ordinals: IntArray, wanted: IntArray) -> IntArray:
     return np.searchsorted(ordinals, wanted)
 
 
-def _check_columns(past: Dataset, new: Dataset, owner: str) -> None:
+def check_same_columns(past: Dataset, new: Dataset, owner: str) -> None:
+    """Refuse new rows that have another layout or other columns than the training rows."""
     if past.is_panel and not new.is_panel:
         raise ValueError(
             f"{owner} was fitted on a panel, but X is one series. Keep the level of assets in its "

@@ -1,7 +1,7 @@
 """The index of a panel, and the unbroken series that its rows make up."""
 
 import weakref
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +54,24 @@ def continues(first: int, last: int, trained_first: int, trained_last: int) -> b
     return trained_first - last < PAUSE and first - trained_last < PAUSE
 
 
+def follows(kept: Mapping[Hashable, Any], data: Any) -> bool:
+    """Tell whether each asset's rows in a `Dataset` come after the "days" that are kept of it."""
+    return all(
+        asset not in kept or data.ordinals[rows[0]] > kept[asset]["days"][-1]
+        for asset, rows in data.segments
+    )
+
+
+def going_on(kept: Mapping[Hashable, Any], data: Any) -> list[Any]:
+    """Return for each segment of a `Dataset` what is kept of its asset; None if it starts anew."""
+    found = []
+    for asset, rows in data.segments:
+        own = kept.get(asset)
+        has_paused = own is not None and data.ordinals[rows[0]] - own["days"][-1] >= PAUSE
+        found.append(None if has_paused and data.is_panel else own)
+    return found
+
+
 def _parse(index: pd.MultiIndex, what: str) -> Panel | None:
     if (found := find_date_level(index, what)) is None:
         return None
@@ -62,16 +80,24 @@ def _parse(index: pd.MultiIndex, what: str) -> Panel | None:
         raise ValueError(f"{what} has no asset in row {codes.argmin()}. Drop that row.")
     days, order = day_numbers(dates), np.argsort(codes, kind="stable")
     labels, by_asset = index.levels[level].tolist(), {}
-    for start, count in zip(*find_runs(codes[order]), strict=True):
-        rows = order[start : start + count]
-        asset, steps = labels[codes[rows[0]]], np.diff(days[rows])
+    all_steps, sorted_codes = np.diff(days[order]), codes[order]
+    is_odd = ((all_steps <= 0) | (all_steps >= PAUSE)) & (sorted_codes[1:] == sorted_codes[:-1])
+    odd_codes = set(sorted_codes[1:][is_odd].tolist())
+    starts, counts = find_runs(sorted_codes)
+    runs = zip(sorted_codes[starts].tolist(), starts.tolist(), counts.tolist(), strict=True)
+    for code, start, count in runs:
+        asset, rows = labels[code], order[start : start + count]
+        if code not in odd_codes:
+            by_asset[asset] = [rows]
+            continue
+        steps = np.diff(days[rows])
         if (steps <= 0).any():
             with about(asset):
                 read_index(dates[rows], what)  # says which dates are out of order
         # Rows that are a year apart throughout have no pause.
         pauses = (steps >= PAUSE) & (steps >= 2 * steps.min(initial=PAUSE))
         by_asset[asset] = np.split(rows, 1 + np.flatnonzero(pauses))
-    segments = (Segment(asset, rows) for asset in _sorted(by_asset) for rows in by_asset[asset])
+    segments = (Segment(asset, rows) for asset in sort_assets(by_asset) for rows in by_asset[asset])
     return Panel(level, dates, days, tuple(segments))
 
 
@@ -90,7 +116,8 @@ def find_date_level(index: pd.MultiIndex, what: str) -> tuple[int, pd.DatetimeIn
     return None
 
 
-def _sorted(assets: Collection[Any]) -> list[Hashable]:
+def sort_assets(assets: Collection[Any]) -> list[Hashable]:
+    """Put assets in the order that a panel's segments have."""
     try:
         return sorted(assets)
     except TypeError:

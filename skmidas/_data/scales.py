@@ -31,6 +31,8 @@ class Scales(TypedDict):
 
 def key_of(features: Features) -> Key:
     """Name the training segment to which a series was joined."""
+    if features.first_day is not None:
+        return features.asset, features.first_day
     return features.asset, int(features.ordinals[min(features.n_earlier, len(features) - 1)])
 
 

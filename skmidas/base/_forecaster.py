@@ -2,7 +2,8 @@
 
 import inspect
 from abc import abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from types import MappingProxyType
 from typing import Any, ClassVar
@@ -23,6 +24,7 @@ from skmidas._checks.output import (
 )
 from skmidas._checks.target import check_new_rows, check_not_own_day, check_timing
 from skmidas._core.model import BaseModel, argument_for, require, weight_argument
+from skmidas._core.steps import find_parts
 from skmidas._core.target import Target
 from skmidas._data.dataset import Dataset, check_one_asset
 from skmidas._data.features import Features, Sample, is_lag_of, read_features
@@ -30,6 +32,7 @@ from skmidas._data.gaps import check_no_gap_read, warn_of_late_columns
 from skmidas._data.history import (
     Joined,
     check_fitted,
+    drop_history,
     join_history,
     passed_index,
     read_history,
@@ -41,6 +44,7 @@ from skmidas._data.panel import FEWEST_ROWS
 from skmidas._data.scales import Scales, measure_scales, rescale, return_scale, scale_samples
 from skmidas._data.table import first_valid
 from skmidas._data.totals import check_enough_rows, period_totals
+from skmidas._data.updates import current_intake, from_training_rows, is_compact, updates_of
 from skmidas._utils.arrays import as_slice
 from skmidas._utils.findings import about, listing, muted, user_call, warn
 from skmidas._utils.memo import forget, once_per_call, one_call
@@ -52,6 +56,7 @@ from skmidas._utils.weights import (
     weighted_mean,
 )
 from skmidas.base._series import continue_series, split_samples
+from skmidas.base._updating import Joins, UpdatingMixin
 from skmidas.exceptions import (
     CapabilityError,
     ContractError,
@@ -70,7 +75,7 @@ _NO_SCALE = (
 )
 
 
-class BaseForecaster(BaseModel):
+class BaseForecaster(UpdatingMixin, BaseModel):
     """Base of the estimators, whose output for day t depends only on the days before t.
 
     Subclass `BaseVolatility` or `BaseQuantile`, and write `estimate` and `filter`. They see one
@@ -80,6 +85,10 @@ class BaseForecaster(BaseModel):
     Given a panel, it divides each asset by its scale, and runs `filter` down each by itself. The
     one fit to all of them is the optional method ``estimate_pooled(samples)``, which gets a list
     of what `estimate` gets.
+
+    `update` runs `filter` down all the rows again, unless the model has the optional method
+    ``last_state(features)``. That returns the numbers from which `filter` could go on at the last
+    row, and `filter` gets them back as ``features.state``.
 
     To take weights, give those methods a last argument ``sample_weight=None``. It gets the weights
     of their rows, scaled to a mean of 1; in ``estimate_pooled``, a list with each asset's.
@@ -118,6 +127,7 @@ class BaseForecaster(BaseModel):
 
     history_: pd.DataFrame
     level_: Any
+    updates_: dict[str, Any]
     # Whether the fit replaces the values of days that look like a bad price. Forecasts never do.
     _skips_bad_days: ClassVar[bool] = False
     # Older pickles have none of these.
@@ -214,7 +224,7 @@ class BaseForecaster(BaseModel):
         return vars(self).get("scaling_")
 
     def _pooled_rows(self) -> Dataset | None:
-        return None if self._scales is None else read_history(self)
+        return None if self._scales is None or is_compact(self) else read_history(self)
 
     def _rows_in_fit(self, data: Dataset) -> BoolArray:
         return np.arange(len(data)) >= (0 if self._scales else self.first_row_)
@@ -483,6 +493,14 @@ class BaseForecaster(BaseModel):
         Features
         """
         whole = features.whole
+        if whole.carried is not None:
+            if id(self) not in whole.carried.states:
+                raise ContractError(
+                    f"This {type(self).__name__} runs inside a model that has the method "
+                    "last_state, but gets no state itself. Remove that method from the outer "
+                    "model, or keep this one in its attribute volatility_."
+                )
+            return replace(whole.after(whole.carried.row), state=whole.carried.states[id(self)])
         if (idle := whole.idle) is None:
             idle = 0 if whole.n_earlier else self.first_row_
         return whole.after(max(self.warm_up(whole), idle))
@@ -510,7 +528,10 @@ class BaseForecaster(BaseModel):
         """
         optional: Any = self
         with watched_findings() as findings:
-            data, series, joined = self._join(X)
+            is_updated = X is not None and updates_of(self) is not None
+            data, series, joined = (
+                self._join_updated(read_features(X)) if is_updated else self._join(X)
+            )
             check_one_asset(data)
             if data.is_panel and (reason := self._explain_no_model(series[-1])):
                 raise ValueError(f"The forecasts of {series[-1].asset!r} are NaN{reason}")
@@ -616,6 +637,17 @@ class BaseForecaster(BaseModel):
             with about(X.asset):
                 return self._run_series(method, X.whole, wanted, fill, **params), X.index[chosen]
 
+        if X is not None and (updates_of(self) is not None or current_intake() is not None):
+            data = read_features(X)
+            values = self._run_updated(method, data, rows, fill, params)
+            return values, data.index if rows is None else data.index[rows]
+        values, index = self._run_joined(method, lambda: self._join(X), rows, fill, params)
+        return values, index if rows is None else index[rows]
+
+    def _run_joined(
+        self, method: str, join: Callable[[], Joins], rows: Rows | None, fill: Any, params: Any
+    ) -> tuple[FloatArray, pd.Index]:
+        """Run a method down the series that `join` gives. Return some rows, and all the labels."""
         target = self._forecast_target()
         lacking: dict[str, list[Hashable]] = {}
 
@@ -638,13 +670,12 @@ class BaseForecaster(BaseModel):
             return (values.T * target.daily(sizes[wanted])).T
 
         with watched_findings() as findings:
-            data, series, joined = self._join(X)
+            data, series, joined = join()
             values = data.gather(run_one, rows)
         for reason, assets in lacking.items():
             names = listing(dict.fromkeys(assets))
             warn(f"The forecasts of {names} are NaN{reason}", ForecastWarning)
-        index = passed_index(data, joined)
-        return values, index if rows is None else index[rows]
+        return values, passed_index(data, joined)
 
     def _explain_no_model(self, features: Features) -> str | None:
         """Say why an asset can have no forecasts at all, in words that follow "are NaN"."""
@@ -657,21 +688,38 @@ class BaseForecaster(BaseModel):
         target = self._forecast_target()
         columns = self._columns_read(features) or features.daily
         largest = largest_value(features, columns, squares=target.kind == "variance")
-        if self._scales is None:
-            largest = max(largest, np.fmax.reduce(np.abs(target.daily(self.y_))))
+        largest = max(largest, features.largest)
+        if self._scales is None and features.carried is None:
+            largest = max(largest, np.fmax.reduce(np.abs(target.daily(self.y_)), initial=0.0))
         growth = (days / self.days_) ** (0.5 if target.kind == "quantile" else 1)
         level = growth * self.level_
 
         def typical() -> float:
-            """Return the median size of a day's outcome, without those that are zero."""
+            """Return the median size of a day's outcome."""
             if target.kind == "quantile":
-                sizes = np.abs(features.yesterday())
-            else:
-                sizes = np.concatenate([y for _, y in self.training_samples()])
-                sizes = target.daily(sizes) if self.days_ == 1 else sizes / self.days_
-            return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 0.0
+                return _median_size(np.abs(features.yesterday()))
+            return self._typical_outcome()
 
         return Expected(target.kind, days, target.quantile, level, largest, typical)
+
+    @from_training_rows
+    def _typical_outcome(self) -> float:
+        sizes = np.concatenate([y for _, y in self.training_samples()])
+        daily = self._forecast_target().daily(sizes) if self.days_ == 1 else sizes / self.days_
+        return _median_size(daily)
+
+    def _drop_rows(self) -> None:
+        if not (updates_of(self) or {}).get("latest"):
+            return  # the model has no state, so it needs its rows
+        if self.output_name == "variance":
+            self._typical_outcome()  # kept for the check of the forecasts
+        # The models inside run on this one's rows, and so have no state of their own.
+        example = self.updates_["example"].iloc[:0]
+        for inner in find_parts(list(vars(self).values()), BaseForecaster, fitted=True):
+            if "history_" in vars(inner):
+                inner.history_, inner.y_, inner.sample_weight_ = example.copy(), np.empty(0), None
+        drop_history(self)
+        self.y_, self.sample_weight_ = np.empty(0), None
 
     def _run_series(
         self, method: str, whole: Features, wanted: IntArray, fill: Any, **params: Any
@@ -712,6 +760,11 @@ class BaseForecaster(BaseModel):
                 "days, read them with features.recent, and count them in warm_up. Else look for "
                 "a shift the wrong way, or the log or root of a negative number."
             )
+
+
+def _median_size(sizes: FloatArray) -> float:
+    """Return the median of the sizes that are not zero."""
+    return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 0.0
 
 
 @cache

@@ -12,6 +12,7 @@ from skmidas._core.model import argument_for, weight_argument
 from skmidas._core.target import Target
 from skmidas._data.dataset import Dataset
 from skmidas._data.features import Features, Sample
+from skmidas._data.updates import from_training_rows
 from skmidas._utils.findings import warn
 from skmidas._utils.losses import find_hits, outward, pinball_losses
 from skmidas._utils.memo import once_per_call
@@ -104,17 +105,27 @@ class BaseQuantile(BaseForecaster):
         -------
         ndarray of shape (n_rows,)
         """
-        path, (y, fitted) = np.asarray(self.filter(features)), self._in_sample()
-        quantile, weight = self.quantile_, join_weights(self._training_weights())
-        if not (hits := counted(find_hits(y, fitted, quantile), weight)).any():
+        path = np.asarray(self.filter(features))
+        if (tail := self._training_tail()) is None:
             return self._without_hits(path)
+        ratio, step, excess = tail
+        return np.where(step * path > 0, ratio * path, path + excess)
+
+    @from_training_rows
+    def _training_tail(self) -> tuple[float, float, float] | None:
+        """Return the hits' ratio to their quantiles, the sign that it suits, and their excess."""
+        (y, fitted), quantile = self._in_sample(), self.quantile_
+        weight = join_weights(self._training_weights())
+        if not (hits := counted(find_hits(y, fitted, quantile), weight)).any():
+            return None
         weight = select(weight, hits)
         total = weighted_sum(fitted[hits], weight)
         ratio = weighted_sum(y[hits], weight) / total if total else np.nan
         # The ratio leads further into the tail only from a quantile of the right sign.
         step = outward(quantile) * (ratio - 1)
-        holds = (step * path > 0) & (np.mean(step * fitted > 0) >= _ONE_SIGN)
-        return np.where(holds, ratio * path, path + weighted_mean((y - fitted)[hits], weight))
+        if np.mean(step * fitted > 0) < _ONE_SIGN:
+            step = 0.0
+        return float(ratio), float(step), float(weighted_mean((y - fitted)[hits], weight))
 
     @available_if(lambda self: hasattr(self, "simulate_totals"))
     def filter_totals(

@@ -1,6 +1,7 @@
 """The base of the models of a variance."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from skmidas._core.target import Target
 from skmidas._core.volatility_argument import as_variance
 from skmidas._data.features import Features, own_values
 from skmidas._data.history import check_fitted
+from skmidas._data.updates import compact_error, from_training_rows, is_compact
 from skmidas._utils.arrays import mean
 from skmidas._utils.findings import muted
 from skmidas._utils.losses import qlike_losses, volatility_squared_errors
@@ -25,7 +27,7 @@ from skmidas._utils.weights import (
     select,
 )
 from skmidas.base._forecaster import BaseForecaster
-from skmidas.exceptions import ContractError
+from skmidas.exceptions import CapabilityError, ContractError
 
 # Rows times days that are held at once.
 _BLOCK = 10_000_000
@@ -193,12 +195,16 @@ class BaseVolatility(BaseForecaster):
         ):
             require(self, "innovations", "method='parametric'", "Use method='empirical'.")
             return self.innovations().sample(shape, rng)  # type: ignore[attr-defined]
+        residuals, chances = self._resampled()
+        return rng.choice(residuals, shape, p=chances)
+
+    @from_training_rows
+    def _resampled(self) -> tuple[FloatArray, FloatArray | None]:
+        """Return the standardised residuals and, after a weighted fit, the chance of each."""
         residuals = self.standardized_residuals()
         known = ~np.isnan(residuals)
         weight = select(join_weights(self._training_weights()), known)
-        return rng.choice(
-            residuals[known], shape, p=None if weight is None else weight / weight.sum()
-        )
+        return residuals[known], None if weight is None else weight / weight.sum()
 
     @available_if(lambda self: hasattr(self, "simulate_paths"))
     def simulate_totals(
@@ -259,6 +265,7 @@ class BaseVolatility(BaseForecaster):
             "In-sample MSE of sigma": float(sigma_errors.mean()),
         }
 
+    @from_training_rows
     @once_per_call
     def _weight(self, horizon: int) -> float:
         """Return the weight of the one-day forecast in that of a later day."""
@@ -281,13 +288,17 @@ class BaseVolatility(BaseForecaster):
             is_total = method == "filter_totals"
             horizon = params["days"] if is_total else params["horizons"][-1]
             if horizon > NEAR:
-                check_drift(*self._measure_drift(horizon, is_total), horizon, self._drift_limit())
+                # A compact model can be checked only at the horizon of its own forecasts.
+                with suppress(CapabilityError) if is_compact(self) else nullcontext():
+                    drift = self._measure_drift(horizon, is_total)
+                    check_drift(*drift, horizon, self._drift_limit())
         return values
 
     def _drift_limit(self) -> float:
         """Return how many times the data's variance the far forecasts may average."""
         return 2.0
 
+    @from_training_rows
     @once_per_call
     def _measure_drift(self, horizon: int, is_total: bool) -> tuple[float, float]:
         """Return the mean daily variance that is forecast from some training rows, and its due."""
@@ -305,8 +316,11 @@ class BaseVolatility(BaseForecaster):
         # These rows may be wilder than the rest, which the one-day forecasts then show too.
         return mean(np.concatenate(far)), max(mean(np.concatenate(near)), self.level_)
 
+    @from_training_rows
     def _check_direct(self, horizon: int) -> None:
         """Refuse a horizon that leaves too few training rows for a fit of its own."""
+        if is_compact(self):
+            raise compact_error(f"horizon={horizon} needs a regression on the training rows")
         if 2 * horizon > (longest := max(len(y) for _, y in self.training_samples())):
             raise ValueError(
                 f"horizon={horizon} is over half of the {longest} training rows, on which "

@@ -1,5 +1,6 @@
 """A band around any model's forecast of a variance or a mean."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,12 @@ from skmidas._core.fitting import fit_wrapped, take_training_rows
 from skmidas._core.model import check_regressor, require
 from skmidas._core.steps import feature_builders
 from skmidas._core.usable_rows import record_warm_ups, warn_of_no_forecasts
+from skmidas._data.blocks import add_to_log, after_log, select, to_block
 from skmidas._data.dataset import Dataset, as_passed
 from skmidas._data.frames import own_index
+from skmidas._data.schema import Schema
 from skmidas._data.totals import period_totals
+from skmidas._data.updates import updates_so_far
 from skmidas._utils.findings import muted, user_call, warn
 from skmidas._utils.hit_rate import start_tracking, track
 from skmidas._utils.quantiles import weighted_quantile
@@ -23,7 +27,7 @@ from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Labelle
 from skmidas._utils.validation import check_float
 from skmidas.compose._multi_day import MultiDayRegressor
 from skmidas.compose._one_asset import next_rows, target_of
-from skmidas.compose._past_outcomes import find_outcome_column, outcomes_known
+from skmidas.compose._past_outcomes import day_before, find_outcome_column, read_outcomes
 from skmidas.compose._wrapper import BaseWrapper, name_output
 from skmidas.exceptions import CapabilityError, ForecastWarning, SmallSampleWarning
 
@@ -184,7 +188,7 @@ class ForecastInterval(BaseWrapper):
 
     def _model(self) -> Forecaster:
         check_is_fitted(self)
-        return adapt(self.estimator_, wrapped=True, warm_ups=self.warm_ups_)
+        return adapt(self.estimator_, wrapped=True, warm_ups=self._warm_ups())
 
     def _rows_in_fit(self, data: Dataset) -> BoolArray:
         return self._model().rows_in_fit(data)
@@ -208,7 +212,7 @@ class ForecastInterval(BaseWrapper):
         data = self._read_data(X)
         wanted = np.arange(len(data))[slice(None) if rows is None else rows]
         tracked = np.flatnonzero(_day_labels(data) > self.last_day_)
-        known = outcomes_known(data, self.outcome_column_, self.column_power_, self._is_raw)
+        known = read_outcomes(data, self.outcome_column_, self.column_power_)
         if known is None:
             tracked = tracked[:0]
         needed = np.union1d(wanted, tracked)
@@ -224,8 +228,14 @@ class ForecastInterval(BaseWrapper):
                 ForecastWarning,
             )
         bounds = self._bounds(forecasts)
+        # After `update`, the rule runs over the forecasts and outcomes that were logged too.
+        log = updates_so_far(self).get("log", [])
         if known is not None and len(tracked):
-            bounds[tracked] = self._track(data, tracked, bounds[tracked], known)
+            record = _as_record(data, np.column_stack([forecasts, known]))
+            longer, positions = after_log(log, record, all_assets=True)
+            bounds[tracked] = self._track(longer)[positions[tracked]]
+            log = add_to_log(log, select(to_block(record), tracked))
+        self._keep_rows(data, wanted, bounds[wanted], log=log)
 
         index = data.index if data.dated else own_index(as_passed(data))
         result = self._forecast_target().label(bounds[wanted], index[wanted])
@@ -237,10 +247,13 @@ class ForecastInterval(BaseWrapper):
             return forecasts[:, None] + self.errors_
         return _positive(forecasts)[:, None] * self.errors_
 
-    def _track(
-        self, data: Dataset, rows: IntArray, bounds: FloatArray, yesterday: FloatArray
-    ) -> FloatArray:
-        """Correct the bounds of the rows after training, given each row's y of the day before."""
+    def _track(self, data: Dataset) -> FloatArray:
+        """Return the corrected bounds of the rows of a record that come after training."""
+        forecasts, yesterday = data.values.T
+        if self._is_raw:
+            yesterday = day_before(data, yesterday)
+        rows, corrected = np.flatnonzero(data.ordinals > self.last_day_), self._bounds(forecasts)
+        bounds = corrected[rows]
         daily, days = self._forecast_target().daily(yesterday), self.days_
         ended, segments = np.full(len(data), np.nan), np.empty(len(data), dtype=int)
         for number, (_, own) in enumerate(data.segments):
@@ -248,7 +261,8 @@ class ForecastInterval(BaseWrapper):
             segments[own] = number
         widths = bounds[:, 1] - bounds[:, 0] if self.signed_ else None
         state, assets = start_tracking(self._levels, days), segments[rows].tolist()
-        return track(state, assets, data.ordinals[rows], bounds, ended[rows], widths)[0]
+        corrected[rows] = track(state, assets, data.ordinals[rows], bounds, ended[rows], widths)[0]
+        return corrected
 
     def _new_asset_levels(self, data: Dataset, forecasts: FloatArray) -> FloatArray:
         if (model := self._model()).all_own:
@@ -275,6 +289,15 @@ def _regressors(model: BaseEstimator) -> list[BaseEstimator]:
     for last in last_steps(model):
         found += _regressors(last.estimator) if isinstance(last, BaseWrapper) else [last]
     return found
+
+
+def _as_record(data: Dataset, values: FloatArray) -> Dataset:
+    """Return the rows with two columns: the model's forecast, and the column that gives y."""
+    days = _day_labels(data)
+    index = data.index if data.dated else pd.Index(days)
+    return replace(
+        data, values=values, columns=Schema(["forecast", "y"]), index=index, ordinals=days
+    )
 
 
 def _positive(forecasts: FloatArray) -> FloatArray:

@@ -191,7 +191,7 @@ class MultiDayRegressor(BaseWrapper):
 
     def _model(self) -> Forecaster:
         check_is_fitted(self)
-        return adapt(self.estimator_, wrapped=True, warm_ups=self.warm_ups_)
+        return adapt(self.estimator_, wrapped=True, warm_ups=self._warm_ups())
 
     def _regressor_inputs(self, X: Data) -> pd.DataFrame:
         return self._model().regressor_inputs(X)
@@ -237,6 +237,7 @@ class MultiDayRegressor(BaseWrapper):
         """Run `filter`, `filter_shortfall` or `filter_long_run` for totals; NaN on warm-up rows."""
         totals = partial(self._totals, method=method, X=X, rows=rows)
         result = self._checked(lambda: self._model().average(totals), X, rows)
+        self._keep_rows(X, rows, result)
         result.attrs["days"] = self.days_
         return result
 

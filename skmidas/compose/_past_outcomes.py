@@ -17,7 +17,7 @@ def find_outcome_column(data: Dataset, is_raw: bool) -> tuple[str | None, int]:
     If X is raw, the column has each day's own value. Otherwise it is a first lag.
     """
     numbers = _numbers(data)
-    yesterday = _day_before(data, data.y)
+    yesterday = day_before(data, data.y)
     for power in (1, 2):
         for position, name in enumerate(numbers.columns):
             meaning = parse_name(name)
@@ -28,22 +28,20 @@ def find_outcome_column(data: Dataset, is_raw: bool) -> tuple[str | None, int]:
     return None, 1
 
 
-def outcomes_known(
-    data: Dataset, column: str | None, power: int, is_raw: bool
-) -> FloatArray | None:
-    """Return for each row the y of the day before it, or None if X does not tell."""
+def read_outcomes(data: Dataset, column: str | None, power: int) -> FloatArray | None:
+    """Return the column that `find_outcome_column` found, as y; None if X lacks it."""
     numbers = _numbers(data)
     if column is None or column not in numbers.columns:
         return None
-    values = numbers.values[:, numbers.columns.index(column)] ** power
-    return _day_before(data, values) if is_raw else values
+    return numbers.values[:, numbers.columns.index(column)] ** power
 
 
 def _numbers(data: Dataset) -> Dataset:
     return numeric_columns(replace(data, X=as_passed(data), columns=Schema()))
 
 
-def _day_before(data: Dataset, values: FloatArray) -> FloatArray:
+def day_before(data: Dataset, values: FloatArray) -> FloatArray:
+    """Return for each row the value on its series' row before."""
     earlier = np.full(len(data), np.nan)
     for _, rows in data.segments:
         earlier[rows[1:]] = values[rows[:-1]]

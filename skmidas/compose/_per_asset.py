@@ -11,19 +11,22 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmidas._core.adapter import Forecaster, adapt, adapt_unfitted
 from skmidas._core.model import BasePerAsset, check_regressor, require
-from skmidas._core.steps import asset_column
+from skmidas._core.receiving import Arrivals
+from skmidas._core.steps import asset_column, feature_builders, find_parts
 from skmidas._core.usable_rows import WarmUp
 from skmidas._data.dataset import Dataset, as_passed, check_one_asset
 from skmidas._data.frames import to_pandas
 from skmidas._data.long_tables import index_by_asset
 from skmidas._data.own_series import OwnSeries, own_arguments
-from skmidas._data.panel import FEWEST_ROWS, continues
+from skmidas._data.panel import FEWEST_ROWS, continues, sort_assets
 from skmidas._data.reading import read_rows, rows_of
+from skmidas._data.updates import current_intake, updates_of, updates_so_far
 from skmidas._utils.arrays import as_slice
 from skmidas._utils.findings import about, listing, report, user_call, warn
 from skmidas._utils.parallel import parallel_map
 from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Labelled, Levels, Rows
 from skmidas._utils.validation import check_horizon, check_option
+from skmidas.base import BaseForecaster
 from skmidas.compose._multi_day import MultiDayRegressor
 from skmidas.compose._one_asset import (
     AssetFit,
@@ -34,6 +37,7 @@ from skmidas.compose._one_asset import (
     first_builder,
     fit_asset,
 )
+from skmidas.compose._receiving import source_in, stack_arrivals, stack_assets
 from skmidas.compose._wrapper import BaseWrapper
 from skmidas.exceptions import ForecastWarning
 
@@ -236,8 +240,10 @@ class PerAsset(BaseWrapper, BasePerAsset):
 
     def _find(self, asset: Hashable, first: int, last: int) -> Fitted:
         """Find the training segment that some rows continue. A new one has no model."""
+        last_days = updates_so_far(self).get("last_days", {})
         for kept in self.spells_.get(asset, []):
-            if continues(first, last, kept["first"], kept["last"]):
+            last_day = last_days.get((asset, kept["first"]), kept["last"])
+            if continues(first, last, kept["first"], last_day):
                 return kept
         return Fitted(
             asset=asset,
@@ -329,6 +335,8 @@ class PerAsset(BaseWrapper, BasePerAsset):
             return np.full((len(own), *row_shape), np.nan)
 
         values = self._checked(lambda: data.gather(run_one, rows), data, rows)
+        if current_intake() is not None:
+            self._keep_rows(data, rows, values, **self._state_after(data, found, parts))
         if lacking:
             warn(
                 f"The forecasts of {listing(dict.fromkeys(lacking))} are NaN: a model of its own "
@@ -338,12 +346,61 @@ class PerAsset(BaseWrapper, BasePerAsset):
             )
         return values
 
+    def _state_after(self, data: Dataset, found: list[Fitted], parts: list[Data]) -> dict[str, Any]:
+        """Return each model's last day, and the last rows of assets that wait for a model."""
+        last_days, waiting = dict(updates_so_far(self).get("last_days", {})), {}
+        if is_raw := bool(feature_builders(self.estimator)):
+            waiting = dict((updates_of(self) or {}).get("waiting", {}))
+        for (asset, rows), kept, part in zip(data.segments, found, parts, strict=True):
+            if kept["model"] is not None:
+                last_days[asset, kept["first"]] = max(int(data.ordinals[rows[-1]]), kept["last"])
+            elif is_raw:
+                # They are needed only to date the asset's forecasts, which are NaN.
+                both = pd.concat([waiting.get(asset, kept["rows"]), part])
+                waiting[asset] = both[~both.index.duplicated("last")].sort_index()[-FEWEST_ROWS:]
+        return {"last_days": last_days, "waiting": waiting}
+
+    def _sort_rows(self, X: Data) -> Arrivals:
+        data, sorted_rows = self._read_data(X), []
+        for kept, part in zip(self._find_all(data), _split(data), strict=True):
+            with about(asset := kept["asset"]):
+                if kept["model"] is None:
+                    sorted_rows.append((asset, Arrivals(part, None)))
+                else:
+                    sorted_rows.append((asset, source_in(kept["model"])._sort_rows(part)))
+        return stack_arrivals(sorted_rows, self.index_, self._asset_level())
+
+    def _rows_to_replay(self, revised: Data, revised_from: float) -> tuple[Data, float]:
+        given, parts, first_day = {}, [], revised_from
+        if revised is not None:
+            data = self._read_data(revised)
+            given = {a: part for (a, _), part in zip(data.segments, _split(data), strict=True)}
+        for asset, model in self.estimators_.items():
+            rows, day = source_in(model)._rows_to_replay(given.get(asset), revised_from)
+            parts.append((asset, rows))
+            first_day = min(first_day, day)
+        return stack_assets(parts, self.index_, self._asset_level()), first_day
+
+    def _asset_level(self) -> int:
+        return rows_of(self.index_).panel.level  # type: ignore[union-attr]
+
+    def _drop_rows(self) -> None:
+        # Models with no state keep their rows, and their residuals are labelled by `index_`.
+        models = find_parts(self._models(), BaseForecaster, fitted=True)
+        if not models or any((updates_of(model) or {}).get("latest") for model in models):
+            super()._drop_rows()
+            last_rows = [rows[-1] for _, rows in rows_of(self.index_).segments]
+            self.index_ = self.index_[last_rows].remove_unused_levels()
+
     def next_rows(self, X: Data, horizon: int, known: Any) -> tuple[pd.Index, pd.DataFrame]:
         """Do `MidasFeatures.extend` by the step of each asset's model, for `forecast`."""
         data, guide = self._read_data(X), first_builder(self._models()[0])
         given = OwnSeries(index_by_asset(known, data.asset_name))
         pairs = zip(self._find_all(data), _split(data), strict=True)
         latest = {kept["asset"]: (kept, part) for kept, part in pairs}
+        if X is None and (waiting := updates_so_far(self).get("waiting")):
+            latest |= {asset: ({"model": None}, rows) for asset, rows in waiting.items()}
+            latest = {asset: latest[asset] for asset in sort_assets(latest)}
         dates, frames = {}, {}
         for asset, (kept, part) in latest.items():
             rows = kept["rows"] if part is None else part

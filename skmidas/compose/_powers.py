@@ -73,6 +73,20 @@ def divide_columns(data: Dataset, sigma: FloatArray, rows: IntArray, found: Powe
     return values[rows] / sigma[:, None] ** found["powers"]
 
 
+def add_young_rows(data: Dataset, found: Powers) -> dict[Hashable, tuple[IntArray, FloatArray]]:
+    """Return the days and rows of the assets that have no factors, with their new ones added."""
+    young = dict(found["young"])
+    for asset, rows in data.assets if found["groups"] and data.is_panel else ():
+        if asset not in found["factors"]:
+            days, values = young.get(asset, (data.ordinals[:0], data.values[:0]))
+            earlier = days < data.ordinals[rows[0]]
+            young[asset] = (
+                np.concatenate([days[earlier], data.ordinals[rows]]),
+                np.concatenate([values[earlier], data.values[rows]]),
+            )
+    return young
+
+
 def _running_factors(data: Dataset, segment: Segment, found: Powers) -> list[Any]:
     """Return a young asset's factors on each row, from its rows so far, training rows included."""
     values, n_earlier = data.values[segment.rows], 0

@@ -27,11 +27,12 @@ from skmidas._data.dataset import Dataset, as_passed
 from skmidas._data.features import each_series, is_lag_of, read_features
 from skmidas._data.frames import own_index
 from skmidas._data.history import store_columns
+from skmidas._data.updates import current_intake, updates_so_far
 from skmidas._utils.defaults import InnerDefaultsMixin
 from skmidas._utils.findings import muted, user_call
 from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Labelled
 from skmidas.compose._multi_day import MultiDayRegressor
-from skmidas.compose._powers import divide_columns, measure_powers
+from skmidas.compose._powers import Powers, add_young_rows, divide_columns, measure_powers
 from skmidas.compose._wrapper import BaseWrapper
 from skmidas.exceptions import ForecastWarning
 from skmidas.volatility import GarchMidasRegressor
@@ -179,7 +180,7 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
         """Return the fitted regressor as one step, even if it is a `PerAsset`."""
         levels = adapt(self.regressor_, wrapped=True).first.target.quantile
         whole = ForeignBranch(
-            self.regressor_, quantile=levels, skips_warm_up=True, warm_ups=self.warm_ups_
+            self.regressor_, quantile=levels, skips_warm_up=True, warm_ups=self._warm_ups()
         )
         return Forecaster(self.regressor_, [whole])
 
@@ -233,8 +234,12 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
         variance = self.days_ * sigma**2
         return np.sqrt(variance) if self.target_ == "returns" else variance
 
+    def _powers(self) -> Powers:
+        """Return the powers, with the rows that assets with no factors have had since training."""
+        return self.columns_ | {"young": updates_so_far(self).get("young", self.columns_["young"])}
+
     def _inputs(self, data: Dataset, rows: IntArray, sigma: FloatArray) -> pd.DataFrame:
-        values = divide_columns(data, sigma, rows, self.columns_)
+        values = divide_columns(data, sigma, rows, self._powers())
         values[np.isnan(sigma)] = np.nan
         index, columns = own_index(as_passed(data))[rows], list(data.columns)
         return data.with_categorical(
@@ -267,6 +272,8 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
             return scaled.mul(self._unit(sigma[wanted]), axis=0)
 
         result = self._checked(forecast, data, rows)
+        if current_intake() is not None:
+            self._keep_rows(data, rows, result, young=add_young_rows(data, self._powers()))
         result.attrs["days"] = self.days_
         return result
 

@@ -21,6 +21,7 @@ from skmidas._checks.output import (
 )
 from skmidas._core.adapter import Forecaster, adapt_unfitted, last_steps
 from skmidas._core.model import BaseModel, argument_for
+from skmidas._core.receiving import Arrivals
 from skmidas._core.routing import InnerRequestsMixin
 from skmidas._core.steps import asset_column
 from skmidas._core.target import Target
@@ -31,9 +32,11 @@ from skmidas._data.frames import to_pandas
 from skmidas._data.panel import PAUSE, continues
 from skmidas._data.reading import numeric_columns, read_rows, rows_of
 from skmidas._data.scales import fewest_rows
+from skmidas._data.updates import current_intake, updates_so_far
 from skmidas._utils.findings import user_call
 from skmidas._utils.quantiles import weighted_quantile
 from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Labelled, Levels, Rows
+from skmidas.compose._receiving import source_in
 
 Result = TypeVar("Result", FloatArray, Labelled)
 
@@ -157,6 +160,34 @@ class BaseWrapper(InnerRequestsMixin, MetaEstimatorMixin, BaseModel):
             kind = "quantile"  # of another library
         return Target(kind, self.days_, levels, kind == "variance" and self.target_ == "returns")
 
+    def _sort_rows(self: Any, X: Data) -> Arrivals:
+        """Have the step inside that builds the features sort the rows for `update`."""
+        return source_in(self.estimator_)._sort_rows(X)
+
+    def _rows_to_replay(self: Any, revised: Data, revised_from: float) -> tuple[Data, float]:
+        return source_in(self.estimator_)._rows_to_replay(revised, revised_from)
+
+    def _warm_ups(self) -> Sequence[WarmUp]:
+        """Return where each series' warm-up ended, in training or since."""
+        return updates_so_far(self).get("warm_ups", self.warm_ups_)
+
+    def _keep_rows(self, X: Data, rows: Rows | None, forecasts: Any, **state: Any) -> None:
+        """If `update` is running, keep how far each series has come, and any further state."""
+        if (intake := current_intake()) is None:
+            return
+        if self.warm_ups_:
+            data = self._read_data(X)
+            has_forecast = np.zeros(len(data), dtype=bool)
+            known = ~np.isnan(np.asarray(forecasts)).reshape(len(forecasts), -1).any(axis=1)
+            has_forecast[slice(None) if rows is None else rows] = known
+            state["warm_ups"] = _extend_warm_ups(self._warm_ups(), data, has_forecast)
+        intake.keep(self, state)
+
+    def _drop_rows(self) -> None:
+        for name in ("in_fit_", "pooled_rows_"):
+            if name in vars(self):
+                delattr(self, name)
+
     def _pooled_rows(self) -> Dataset | None:
         return rows_of(self.pooled_rows_) if "pooled_rows_" in vars(self) else None
 
@@ -199,7 +230,7 @@ class BaseWrapper(InnerRequestsMixin, MetaEstimatorMixin, BaseModel):
 
     def _first_training_day(self, asset: Hashable, first: int, last: int) -> int:
         """Return the day on which the series of some rows began, as far as that is known."""
-        for each in self.warm_ups_:
+        for each in self._warm_ups():
             if each["asset"] == asset and continues(first, last, each["start"], each["last"]):
                 return each["start"]
         return first
@@ -271,3 +302,20 @@ class BaseWrapper(InnerRequestsMixin, MetaEstimatorMixin, BaseModel):
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = get_tags(self.estimator).target_tags.positive_only
         return tags
+
+
+def _extend_warm_ups(
+    warm_ups: Sequence[WarmUp], data: Dataset, has_forecast: BoolArray
+) -> list[WarmUp]:
+    """Move each series' last day on to its new rows. A new one is added once it has a forecast."""
+    found = list(warm_ups)
+    latest = {each["asset"]: number for number, each in enumerate(found)}
+    for asset, rows in data.segments:
+        first, last = data.ordinals[rows[[0, -1]]].tolist()
+        known = found[latest[asset]] if asset in latest else None
+        if known and (asset is None or continues(first, last, known["first"], known["last"])):
+            found[latest[asset]] = known | {"last": max(last, known["last"])}
+        elif has_forecast[rows[-1]]:
+            latest[asset] = len(found)
+            found.append(WarmUp(asset=asset, start=first, first=last, last=last))
+    return found

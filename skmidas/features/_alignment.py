@@ -29,10 +29,12 @@ def _mean(values: FloatArray, starts: IntArray, counts: IntArray) -> FloatArray:
         return values
     # About the first value, so that one repeated over its days comes back exactly.
     firsts = values[starts]
-    return firsts + np.add.reduceat(values - np.repeat(firsts, counts), starts) / counts
+    sums = np.add.reduceat(values - np.repeat(firsts, counts, axis=0), starts)
+    return firsts + (sums.T / counts).T
 
 
-# Each takes the values, and each period's first position and number of values.
+# Each takes the values (a column for each asset, if there are several),
+# and each period's first position and number of values.
 AGGREGATES: dict[str, Callable[[FloatArray, IntArray, IntArray], FloatArray]] = {
     "mean": _mean,
     "sum": lambda values, starts, counts: np.add.reduceat(values, starts),
@@ -87,7 +89,7 @@ def _days_lacking(days: IntArray, until: int, calendar: TradingCalendar | None) 
 
 def weigh_lags(lags: FloatArray, weights: FloatArray | None) -> FloatArray:
     """Collapse each row's lags into their weighted sum, if there are weights."""
-    return lags if weights is None else (lags * weights).sum(1, keepdims=True)
+    return lags if weights is None else (lags * weights).sum(-1, keepdims=True)
 
 
 class Alignment:
@@ -239,13 +241,31 @@ class Alignment:
         """Aggregate the source's values by period, and give those in the slots."""
         return weigh_lags(self._by_period(values)[slots], self.spec["weights"])
 
+    def lags_of_assets(self, values: FloatArray, slots: IntArray) -> FloatArray:
+        """Do `lags` on a column of values for each asset. Return assets by rows by lags."""
+        lags = np.ascontiguousarray(self._by_period(values)[slots].transpose(2, 0, 1))
+        return weigh_lags(lags, self.spec["weights"])
+
+    def first_row_needed(self) -> int:
+        """Find the first row on which the lags of the last row, or of any later one, depend."""
+        spec, last = self.spec, len(self.table) - 1
+        if not (self.built or spec["usual_rows"] > 1 or isinstance(spec["freq"], int)):
+            return last
+        oldest = self.latest(np.array([last]))[0] - spec["K"] + 1
+        # One period more, since the first is judged by whether it is complete.
+        earlier = np.flatnonzero(self.whole & (self.periods <= oldest))
+        if len(earlier) < 2:
+            return 0
+        day = self.source.ordinals[self.skip + self.starts[earlier[-2]]]
+        return max(int(np.searchsorted(self.table.ordinals, day)) - 1, 0)
+
     def _by_period(self, values: FloatArray) -> FloatArray:
         """Aggregate values by whole period. A last NaN is for slot -1, before the first period."""
         spec, values = self.spec, values[self.skip :]
         if len(values):
             aggregate = AGGREGATES[spec["aggregate"]]
             values = aggregate(values**2 if spec["squared"] else values, self.starts, self.counts)
-        return np.concatenate([values[self.whole], [np.nan]])
+        return np.concatenate([values[self.whole], np.full((1, *values.shape[1:]), np.nan)])
 
     def _check_vintage(self, vintage: int, known: FloatArray, slots: IntArray, row: int) -> None:
         """Refuse a needed value that a vintage lacks, unless no vintage has reached so far back."""

@@ -54,7 +54,7 @@ def _with_transformer(params: Mapping[str, Any], layout: Layout, data: Dataset) 
     if not OwnSeries(params["midas"]).differs:
         # The assets share the series, so the one that trades last has seen the most of them.
         segments = [max(segments, key=lambda segment: data.ordinals[segment.rows[-1]])]
-    context_of, periods = read_contexts(params, layout, data), []
+    context_of, periods = read_contexts(params, layout, training_period(data)), []
     for segment in segments:
         with about(segment.asset):
             joined = Joined(data.series(segment), np.arange(len(segment.rows)))
@@ -65,12 +65,17 @@ def _with_transformer(params: Mapping[str, Any], layout: Layout, data: Dataset) 
     return settle_outputs(params, replace(layout, outputs=outputs, transformer=fitted))
 
 
+def training_period(past: Dataset) -> str | None:
+    """Find the period that the training rows stand for; None for days."""
+    return period_of(past.series(past.longest))
+
+
 def read_contexts(
-    params: Mapping[str, Any], layout: Layout, past: Dataset
+    params: Mapping[str, Any], layout: Layout, period: str | None
 ) -> Callable[[Hashable], Context]:
     """Read the arguments that may have changed since `fit`. The result gives each asset's part."""
     midas, missing = OwnSeries(params["midas"]), layout.read_missing(params["missing"])
-    period, factors = period_of(past.series(past.longest)), None
+    factors = None
     if layout.transformer is not None:
         factors = Factors(layout.transformer, list(layout.inputs), len(layout.outputs))
 
@@ -99,7 +104,7 @@ def build_features(
     params: Mapping[str, Any], layout: Layout, past: Dataset, data: Dataset, joined: list[Joined]
 ) -> FloatArray:
     """Return the features of the rows passed."""
-    context_of = read_contexts(params, layout, past)
+    context_of = read_contexts(params, layout, training_period(past))
     if not data.is_panel:
         return layout.build(joined[0], context_of(None))
     shape = len(data), len(layout.names())
@@ -108,7 +113,7 @@ def build_features(
     for (asset, rows), each in zip(data.segments, joined, strict=True):
         days = None if each.trained is None else past.ordinals[each.trained.rows]
         with about(asset):
-            output[rows] = _own_layout(layout, days).build(each, context_of(asset))
+            output[rows] = own_layout(layout, days).build(each, context_of(asset))
     return output
 
 
@@ -140,7 +145,7 @@ def extend_rows(
     return data.make_index(dates), data.make_frame(frames)
 
 
-def _own_layout(layout: Layout, training_days: IntArray | None) -> Layout:
+def own_layout(layout: Layout, training_days: IntArray | None) -> Layout:
     """Adapt to one asset what depends on its trading days."""
     variables = {name: dict(spec) for name, spec in layout.variables.items()}
     for spec in variables.values():

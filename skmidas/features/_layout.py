@@ -107,6 +107,36 @@ class Layout:
             output[:, position] = known[np.maximum(passed - 1, 0)]
         return output
 
+    def build_alike(self, joined: Joined, context: Context, values: FloatArray) -> FloatArray:
+        """Do `build` for assets that have the dates and the missing values of `joined`.
+
+        `values` and the result are assets by rows by columns.
+        """
+        series, passed, first = joined.series, joined.passed, 0
+        output = np.repeat(self.build(joined, context)[None], len(values), axis=0)
+        for own in self._daily_columns(replace(series, values=values.transpose(1, 2, 0)), passed):
+            output[:, :, first] = own.T
+            first += 1
+        is_built = any(spec["K"] and spec["column"] for spec in self.variables.values())
+        aligned = self.align(joined, context) if is_built else {}
+        for name, spec in self.variables.items():
+            width = spec["K"] if spec["weights"] is None else 1
+            if width and spec["column"]:
+                own = values[:, :, series.columns.index(spec["column"])]
+                slots = aligned[name].slots(passed, name in context.missing.filled_variables)
+                lags = aligned[name].lags_of_assets(own.T[~np.isnan(own[0])], slots)
+                output[:, :, first : first + width] = lags
+            first += width
+        for position, column in enumerate(self.static, first):
+            output[:, :, position] = values[:, passed - 1, series.columns.index(column)]
+        return output
+
+    def first_row_needed(self, joined: Joined, context: Context) -> int:
+        """Find the first row of a series on which the features of later rows depend."""
+        reaches = [n for c in self.lags for n in (*self._lags_of(c), *self.windows.get(c, ()))]
+        firsts = [each.first_row_needed() for each in self.align(joined, context).values()]
+        return max(min([len(joined.series) - max([1, *reaches]), *firsts]), 0)
+
     def align(self, joined: Joined, context: Context) -> dict[str, Alignment]:
         """Read each variable in `midas` that has lags, and line it up with the rows."""
         rows, given = joined.series, self.given
@@ -198,9 +228,8 @@ class Layout:
         for column in self.lags:
             lags, windows = self._lags_of(column), self.windows.get(column, [])
             reach = max([0, *lags, *windows])
-            padded = np.concatenate(
-                [[np.nan] * reach, table.values[:, table.columns.index(column)]]
-            )
+            own = table.values[:, table.columns.index(column)]
+            padded = np.concatenate([np.full((reach, *own.shape[1:]), np.nan), own])
             yield from (padded[passed + (reach - lag)] for lag in lags)
             yield from (_means_before(padded, passed + reach, n) for n in windows)
         yield from (table.values[passed, table.columns.index(column)] for column in self.known)
@@ -214,7 +243,7 @@ def period_of(table: Table) -> str | None:
 def _means_before(values: FloatArray, rows: IntArray, n: int) -> FloatArray:
     # Lag by lag: the rounding of a running sum would depend on the rows before the window.
     first, stop = rows[0], rows[-1] + 1
-    totals = np.zeros(stop - first)
+    totals = np.zeros((stop - first, *values.shape[1:]))
     for lag in range(1, n + 1):
         totals += values[first - lag : stop - lag]
     return totals[rows - first] / n

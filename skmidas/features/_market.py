@@ -20,7 +20,7 @@ from skmidas.exceptions import GapWarning
 from skmidas.features._layout import period_of
 
 # An asset counts for this many dates after it was last seen, which bridges its holidays.
-_RECENT = 5
+RECENT = 5
 
 
 def market_columns(
@@ -101,12 +101,12 @@ def _mean_before(series: list[tuple[IntArray, FloatArray]], wanted: IntArray) ->
     if not series:
         return np.full(len(wanted), np.nan)
     calendar = np.unique(np.concatenate([dates for dates, _ in series]))
-    totals, counts = np.zeros((2, len(calendar) + _RECENT))
+    totals, counts = np.zeros((2, len(calendar) + RECENT))
     for dates, values in series:
         places = np.searchsorted(calendar, dates)
-        reach = np.arange(places[0], places[-1] + _RECENT)
+        reach = np.arange(places[0], places[-1] + RECENT)
         last = np.searchsorted(places, reach, side="right") - 1
-        recent = reach - places[last] < _RECENT
+        recent = reach - places[last] < RECENT
         totals[reach[recent]] += values[last[recent]]
         counts[reach[recent]] += 1
     means = np.append(np.nan, totals[: len(calendar)] / counts[: len(calendar)])
@@ -123,7 +123,7 @@ def warn_of_absent(past: Dataset, new: Dataset, period: str | None, calendar: An
         for asset, segment in past.latest.items()
         if asset not in given
         and len(segment.rows) > 1
-        and past.ordinals[segment.rows[-1]] >= dates[-_RECENT:][0]
+        and past.ordinals[segment.rows[-1]] >= dates[-RECENT:][0]
         and skips_rows(past.series(segment), last, period, read_calendar(calendar, asset))
     ]
     if absent:

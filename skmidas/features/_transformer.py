@@ -24,9 +24,10 @@ from skmidas._data.long_tables import index_by_asset
 from skmidas._data.panel import read_panel
 from skmidas._data.reading import check_finite_array, read_dataset
 from skmidas._data.schema import market_name
+from skmidas._data.updates import building_features, current_intake, updates_of
 from skmidas._utils.findings import listing, user_call
 from skmidas._utils.memo import one_call
-from skmidas._utils.typing import Data
+from skmidas._utils.typing import Data, FloatArray
 from skmidas._utils.validation import check_horizon, check_names, rollback_on_error
 from skmidas.features._arguments import list_names, settle_market
 from skmidas.features._assets import (
@@ -35,6 +36,7 @@ from skmidas.features._assets import (
     extend_rows,
     fit_layout,
     read_contexts,
+    training_period,
     with_filled_gaps,
 )
 from skmidas.features._layout import Layout
@@ -49,9 +51,10 @@ from skmidas.features._static import (
     find_categories,
     warn_of_new_categories,
 )
+from skmidas.features._updating import UpdatingMixin
 
 
-class MidasFeatures(BaseFeatureBuilder):
+class MidasFeatures(UpdatingMixin, BaseFeatureBuilder):
     """Daily lags and low-frequency lags, so that each row holds only its own past.
 
     Where an argument accepts a dict, it gives each MIDAS variable or column its own setting. Lags
@@ -248,6 +251,10 @@ class MidasFeatures(BaseFeatureBuilder):
             first. Then come ``{column}_known``, ``{name}_midas{k}``, the static columns and
             ``{column}_market``.
         """
+        if updates_of(self) is not None or current_intake() is not None:
+            with user_call(), one_call(), building_features():
+                values, index = self._transform_updated(X)
+            return self._label(values, index, [CALENDAR_CHECKED])
         past = read_history(self)
         data, categories = self._read(X, self.categories_)
         warn_of_new_categories(self.categories_, categories)
@@ -305,7 +312,14 @@ class MidasFeatures(BaseFeatureBuilder):
         >>> dates.strftime("%a %d %b").tolist(), rows["return"].tolist()
         (['Mon 04 Mar', 'Tue 05 Mar'], [0.1, -0.2, nan])
         """
-        past, horizon = read_history(self), check_horizon(horizon)
+        horizon = check_horizon(horizon)
+        if updates_of(self) is not None:
+            with one_call():
+                return self._extend_updated(X, horizon, known)
+        return self._extend(X, horizon, known)
+
+    def _extend(self, X: Data, horizon: int, known: Any) -> tuple[pd.Index, pd.DataFrame]:
+        past = read_history(self)
         today, categories = past, self.categories_
         if X is not None:
             today, categories = self._read(X, categories)
@@ -338,7 +352,7 @@ class MidasFeatures(BaseFeatureBuilder):
         past = read_history(self)
         (joined,) = self._join_history(past, self._read(X, self.categories_)[0])
         layout = self._layout()
-        context = read_contexts(vars(self), layout, past)(None)
+        context = read_contexts(vars(self), layout, training_period(past))(None)
         joined = joined._replace(series=layout.fill_gaps(joined.series, context.missing))
         return {
             name: Rebuilder(alignment, rows)
@@ -390,6 +404,10 @@ class MidasFeatures(BaseFeatureBuilder):
     @user_call()
     @one_call()
     def _transform(self, past: Dataset, data: Dataset) -> pd.DataFrame:
+        return self._label(*self._build(past, data))
+
+    def _build(self, past: Dataset, data: Dataset) -> tuple[FloatArray, pd.Index, list[str]]:
+        """Return the features of some rows, their labels, and what has been said of their dates."""
         layout, joined = self._layout(), self._join_history(past, data)
         missing = layout.read_missing(self.missing)
         joined = [each._replace(series=layout.fill_gaps(each.series, missing)) for each in joined]
@@ -404,8 +422,12 @@ class MidasFeatures(BaseFeatureBuilder):
                 data = with_filled_gaps(data, (each.series.values[each.passed] for each in joined))
             market = market_columns(self.market_, past, data, joined, self.calendar)
             values = np.concatenate([values, market], axis=1)
-        columns = to_index(self._names(layout, {}))
-        features = pd.DataFrame(values, passed_index(data, joined), columns, copy=False)
+        return values, passed_index(data, joined), warned
+
+    def _label(self, values: FloatArray, index: pd.Index, warned: list[str]) -> pd.DataFrame:
+        features = pd.DataFrame(
+            values, index, to_index(self._names(self._layout(), {})), copy=False
+        )
         return self._as_output(decode(features, self.categories_), warned)
 
     def _read(self, X: Data, categories: Categories | None) -> tuple[Dataset, Categories]:

@@ -8,10 +8,12 @@ from skmidas.inspection._residuals import residuals
 from skmidas.inspection._simulation import Simulation, simulate
 from skmidas.inspection._summary import summary
 from skmidas.inspection._summary_table import Summary
+from skmidas.inspection._update import compact, update
 
 __all__ = [
     "Simulation",
     "Summary",
+    "compact",
     "components",
     "diagnose",
     "expected_shortfall",
@@ -20,4 +22,5 @@ __all__ = [
     "residuals",
     "simulate",
     "summary",
+    "update",
 ]

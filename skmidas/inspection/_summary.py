@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +19,7 @@ from skmidas._core.adapter import adapt
 from skmidas._core.branch import Branch
 from skmidas._data.history import read_history
 from skmidas._data.reading import rows_of
+from skmidas._data.updates import kept_result
 from skmidas._utils.findings import listing, user_call
 from skmidas._utils.typing import BoolArray
 from skmidas.base import BaseForecaster
@@ -78,6 +80,11 @@ def summary(model: BaseEstimator | Mapping[Any, BaseEstimator]) -> Summary:
     if not branch.is_own:
         sample, n_obs = _rows_seen(branch)
         return Summary(branch.describe(), sample, _coefficients(branch), {}, [], n_obs)
+    kept = kept_result(branch.last, "summary", lambda: vars(_summarise_own(branch)))
+    return Summary(**deepcopy(kept))
+
+
+def _summarise_own(branch: Branch) -> Summary:
     if isinstance(branch.last, PerAsset):
         return _across_assets(branch.last)
     if branch.members:
@@ -212,9 +219,9 @@ def _combine(branch: Branch) -> Summary:
 def _rows_seen(branch: Branch, in_fit: BoolArray | None = None) -> tuple[str, int | None]:
     """Name and count the training rows, or those that `in_fit` marks, as far as they are known."""
     step = next((each for each in (*branch.steps, branch.last) if hasattr(each, "history_")), None)
-    rows = None if step is None else read_history(step)
     if in_fit is None:
-        return ("", None) if rows is None else (f"{rows.span()}, {len(rows):,} rows", len(rows))
+        return ("", None) if step is None else kept_result(step, "rows", lambda: _all_rows(step))
+    rows = None if step is None else read_history(step)
     n_obs = int(in_fit.sum())
     sample = f"{n_obs:,} rows"
     if rows is not None and len(rows) == len(in_fit):
@@ -222,6 +229,11 @@ def _rows_seen(branch: Branch, in_fit: BoolArray | None = None) -> tuple[str, in
     if n_obs < len(in_fit):
         sample += f" (after leaving out {len(in_fit) - n_obs:,})"
     return sample, n_obs
+
+
+def _all_rows(step: BaseEstimator) -> tuple[str, int]:
+    rows = read_history(step)
+    return f"{rows.span()}, {len(rows):,} rows", len(rows)
 
 
 def _coefficients(branch: Branch) -> pd.DataFrame:

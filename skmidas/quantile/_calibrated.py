@@ -11,9 +11,10 @@ from sklearn.base import BaseEstimator
 
 from skmidas._checks.measures import has_market, read_market
 from skmidas._optimize.ridge import combine, fit_ridge, long_run_errors
+from skmidas._utils.carry import Carry
 from skmidas._utils.losses import find_hits
 from skmidas._utils.quantiles import weighted_quantile
-from skmidas._utils.signals import LARGE_SHOCK, day_before, running_mean, soften, trend_signals
+from skmidas._utils.signals import LARGE_SHOCK, day_before, soften, trend_signals
 from skmidas._utils.tails import percents
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_float, check_option
@@ -101,7 +102,7 @@ class CalibratedQuantile(BaseScaledQuantile):
     0.05
     """
 
-    _skips_bad_days = True
+    _skips_bad_days = _takes_pairs = True
     signal_range_: FloatArray | None = None
 
     def __init__(
@@ -191,28 +192,38 @@ class CalibratedQuantile(BaseScaledQuantile):
             y, sigma = features.yesterday()[1:], sigma[:-1]
         return (y - mean) / sigma
 
-    def _signals(self, features: Features) -> tuple[Any, FloatArray, pd.DataFrame]:
+    def last_state(self, features: Features) -> FloatArray:
+        """Return the running means and sums on the last row, for `update`."""
+        self._signals(features, carry := Carry(features.state))
+        return carry.last_state()
+
+    def _signals(
+        self, features: Features, carry: Carry | None = None
+    ) -> tuple[Any, FloatArray, pd.DataFrame]:
         """Return the period's mean return and corrected sigma, and the multiplier's predictors."""
+        carry = carry or Carry(features.state)
         mean, sigma = volatility_path(self.volatility_, features)
         sigma = self.shock_scale_ * sigma
         # The return before the first row has no sigma, so it counts as an ordinary one.
         yesterday = features.yesterday()[1:] - mean
         squares = np.append(1.0, np.minimum((yesterday / sigma[:-1]) ** 2, LARGE_SHOCK**2))
-        drift = sum(weight * running_mean(squares - 1, span) for span, weight in _TRACKING.items())
+        drift = sum(weight * carry.mean(squares - 1, span) for span, weight in _TRACKING.items())
         corrected = sigma * np.sqrt(1 + drift)
         shocks = np.append(0.0, yesterday / corrected[:-1])
-        signals = trend_signals(shocks) if self.trends_ else {}
+        signals = trend_signals(shocks, carry) if self.trends_ else {}
         # Given the corrected sigma, the regression could undo the correction.
         table = pd.DataFrame({"log_sigma": np.log(sigma), **signals})
-        news = self._news(features, shocks, corrected) if self.market_ else 0.0
+        news = self._news(features, shocks, corrected, carry) if self.market_ else 0.0
         return self.days_ * mean + news, np.sqrt(self.days_) * corrected, table
 
-    def _news(self, features: Features, shocks: FloatArray, sigma: FloatArray) -> FloatArray:
+    def _news(
+        self, features: Features, shocks: FloatArray, sigma: FloatArray, carry: Carry
+    ) -> FloatArray:
         """Return the return that the market's last one foretells; `shocks` are yesterday's."""
         news = soften(self.return_scale_ * read_market(features) / sigma)
         before = day_before(news, 0.0)
         products = before * np.clip(shocks, -LARGE_SHOCK, LARGE_SHOCK)
-        return sigma * news * np.cumsum(products) / (np.cumsum(before**2) + _NEWS_PENALTY)
+        return sigma * news * carry.total(products) / (carry.total(before**2) + _NEWS_PENALTY)
 
     def _standardise(self, signals: pd.DataFrame) -> FloatArray:
         values = (signals.to_numpy() - self.signal_means_) / self.signal_scales_

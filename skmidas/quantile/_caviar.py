@@ -145,7 +145,15 @@ class CaviarQuantile(BaseQuantileRegression):
 
     def filter(self, features: Features) -> FloatArray:
         path = self._recursion(features).path(self.params_.to_numpy())
-        return np.append(self.first_quantile_, path)
+        return np.append(self._first(features), path)
+
+    def last_state(self, features: Features) -> FloatArray:
+        """Return the quantile on the last row, for `update`."""
+        return self.filter(features)[-1:]
+
+    def _first(self, features: Features) -> float:
+        """Return the quantile on the first row."""
+        return self.first_quantile_ if features.state is None else float(features.state[0])
 
     def _recursion(self, features: Features, scale: float = 1.0) -> Recursion:
         """Return the recursion for the rows after the first, with returns in units of `scale`."""
@@ -155,7 +163,7 @@ class CaviarQuantile(BaseQuantileRegression):
             returns = np.nansum(features.recent(self.days_), axis=1)
         return _SPECIFICATIONS[self.specification_][0](
             returns[1:] / scale,
-            self.first_quantile_ / scale,
+            self._first(features) / scale,
             self.quantile_,
             self.smoothing_ * scale,
         )

@@ -150,6 +150,10 @@ class HistoricalQuantile(BaseQuantile):
         returns = np.append(recent[0], recent[1:, -1])
         return np.convolve(returns, np.ones(self.days_), "valid")
 
+    def last_state(self, features: Features) -> FloatArray | None:
+        """Return an empty state for `update`, if the warm-up covers the whole window."""
+        return np.empty(0) if self.min_window_ == self.window_ else None
+
     def describe(self) -> str:
         levels = percents(self.quantile_)
         return f"Historical simulation of the {levels} quantile, window of {self.window_} days"

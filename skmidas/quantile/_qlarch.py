@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skmidas._checks.variables import check_none_ignored
+from skmidas._data.history import read_history
+from skmidas._data.updates import from_training_rows
 from skmidas._optimize.weighted import PinballLoss
 from skmidas._utils.findings import warn
 from skmidas._utils.lag_weights import BOUNDS
@@ -227,9 +229,7 @@ class QLarchMidasQuantile(BaseQuantileRegression):
     ) -> None:
         """Warn where a MIDAS variable, far past its training sizes, takes over the quantile."""
         block = features.blocks[variable][: self.K_[variable]]
-        training = self.history_.to_numpy()[self.first_row_ :]
-        # Each value is a first lag on some row, or a later lag on the first row.
-        largest = np.abs(np.append(training[:, block[0]], training[0, block])).max()
+        largest = self._largest_lag(*block)
         rows = np.flatnonzero(np.abs(term) > np.abs(path - term) / 2)
         sizes = np.abs(features.lags(variable, len(block), rows)).max(axis=1)
         if len(wild := np.flatnonzero(sizes > _WILD * largest)):
@@ -241,6 +241,17 @@ class QLarchMidasQuantile(BaseQuantileRegression):
                 "and units, or refit on rows that include such a period.",
                 ExtrapolationWarning,
             )
+
+    @from_training_rows
+    def _largest_lag(self, *block: int) -> float:
+        """Return the largest training size of a MIDAS variable, whose lags are in these columns."""
+        training = read_history(self).values[self.first_row_ :]
+        # Each value is a first lag on some row, or a later lag on the first row.
+        return float(np.abs(np.append(training[:, block[0]], training[0, list(block)])).max())
+
+    def last_state(self, features: Features) -> FloatArray:
+        """Return an empty state for `update`, since a forecast reads only the last few rows."""
+        return np.empty(0)
 
     def describe(self) -> str:
         name = "Q-LARCH" + "-MIDAS" * bool(self.K_) + "-X" * bool(self.exog_)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from skmidas._core.model import weight_argument
+from skmidas._data.updates import from_training_rows
 from skmidas._utils.losses import find_hits, pinball_losses
 from skmidas._utils.quantiles import weighted_quantile
 from skmidas._utils.typing import FloatArray, IntArray
@@ -53,6 +54,7 @@ class BaseQuantileRegression(BaseTrackingQuantile):
         self.shortfall_ratio_ = weighted_sum(returns[hits], weight) / total if total else np.nan
 
     @property
+    @from_training_rows
     def std_errors_(self) -> pd.Series:
         """Sandwich standard errors, 0 for what is held or on a bound; computed when asked for."""
         if hasattr(self, "estimators_"):

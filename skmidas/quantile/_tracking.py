@@ -1,18 +1,21 @@
 """The option `track` of the Value-at-Risk models: a quantile that keeps to its hit rate."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skmidas._data.blocks import add_to_log, after_log, select, to_block
 from skmidas._data.dataset import Dataset
 from skmidas._data.features import Features, read_features
 from skmidas._data.history import check_fitted, join_history, read_history
 from skmidas._data.totals import period_totals
+from skmidas._data.updates import current_intake, taking_in, updates_of, updates_so_far
 from skmidas._utils.findings import muted, user_call
 from skmidas._utils.hit_rate import start_tracking, track
 from skmidas._utils.memo import one_call
-from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray, Rows
+from skmidas._utils.typing import Data, FloatArray, IntArray, Rows
 from skmidas._utils.validation import check_option
 from skmidas.base import BaseQuantile
 
@@ -50,34 +53,43 @@ class BaseTrackingQuantile(BaseQuantile):
         if not (later := days > self.tracks_after_).any():
             return values, index
 
-        factors = np.ones((len(data), *np.shape(self.quantile_)))
-        with muted(Warning):  # the run above has checked these rows
-            quantiles = super()._run("filter", data, np.flatnonzero(later), None)[0]
-        factors[later] = self._corrections(data, later, days, quantiles)
+        quantiles = np.full((len(data), *np.shape(self.quantile_)), np.nan)
+        with muted(Warning), taking_in(None):  # the run above has checked and kept these rows
+            quantiles[later] = super()._run("filter", data, np.flatnonzero(later), None)[0]
+        returns = data.values[:, data.columns.daily[data.columns.return_name]]
+        record = replace(data, values=np.column_stack([returns, quantiles]), ordinals=days)
+        # After `update`, the rule runs over the returns and quantiles that were logged too.
+        log = updates_so_far(self).get("tracked", [])
+        longer, positions = after_log(log, record, all_assets=True)
+        factors = self._corrections(longer)[positions].reshape(quantiles.shape)
+        if (intake := current_intake()) is not None:
+            intake.keep(self, {"tracked": add_to_log(log, select(to_block(record), later))})
         return values * factors[slice(None) if rows is None else rows], index
 
     def _day_numbers(self, data: Dataset) -> IntArray:
         """Return each row's day or, if X has no labels, its number after the training rows."""
+        if updates_of(self) is not None:
+            return data.ordinals
         past = read_history(self)
         if data.indexed and data.dated == past.dated:
             return data.ordinals
         (joined,) = join_history(self, past, data)
         return past.ordinals[-1] + joined.passed - (len(past) - 1)
 
-    def _corrections(
-        self, data: Dataset, later: BoolArray, days: IntArray, quantiles: FloatArray
-    ) -> FloatArray:
-        """Return the factors by which the quantiles of the rows after training are multiplied."""
-        returns = data.values[:, data.columns.daily[data.columns.return_name]]
+    def _corrections(self, data: Dataset) -> FloatArray:
+        """Return each quantile's factor. The columns are yesterday's return and the quantiles."""
+        returns, days = data.values[:, 0], data.ordinals
+        later = days > (self.tracks_after_ or 0)
         ended, series = np.full(len(data), np.nan), np.empty(len(data), dtype=int)
         for number, (_, own) in enumerate(data.segments):
             totals = period_totals(returns[own], self.days_)
             ended[own[self.days_ - 1 :]] = totals[: max(len(own) - self.days_ + 1, 0)]
             series[own] = number
-        levels, bounds = np.ravel(self.quantile_), quantiles.reshape(len(quantiles), -1)
+        levels, bounds = np.ravel(self.quantile_), data.values[later, 1:]
         state = start_tracking(levels, self.days_)
         moved, _ = track(state, series[later].tolist(), days[later], bounds, ended[later])
         # Each level has its own correction, so levels that are close could cross.
         moved = np.sort(moved, axis=1)[:, levels.argsort().argsort()]
-        factors = np.divide(moved, bounds, out=np.ones(bounds.shape), where=np.abs(bounds) > 0)
-        return factors.reshape(quantiles.shape)
+        factors = np.ones((len(data), len(levels)))
+        factors[later] = np.divide(moved, bounds, out=factors[later], where=np.abs(bounds) > 0)
+        return factors

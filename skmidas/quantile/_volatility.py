@@ -152,6 +152,10 @@ class VolatilityQuantile(BaseScaledQuantile):
             return np.where(np.isnan(shortfalls), self._without_hits(shortfalls), shortfalls)
         return shortfalls
 
+    @property
+    def _takes_pairs(self) -> bool:
+        return self.days_ == 1
+
     def _scaled(self, features: Features, multiplier: Any) -> FloatArray:
         mean, sigma = volatility_path(self.volatility_, features, self.days_)
         return mean + np.multiply.outer(sigma, multiplier)
@@ -183,6 +187,10 @@ class VolatilityQuantile(BaseScaledQuantile):
     def _inner_rows(self, features: Features, rows: IntArray) -> tuple[Features, IntArray]:
         inner = self.volatility_.past_warm_up(features)
         return inner, rows + features.start - inner.start
+
+    def last_state(self, features: Features) -> FloatArray:
+        """Return an empty state for `update`, since `volatility_` carries its own."""
+        return np.empty(0)
 
     def describe(self) -> str:
         name = describe_volatility(self.volatility_)

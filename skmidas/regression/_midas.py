@@ -307,6 +307,10 @@ class MidasRegressor(BaseForecaster):
         regressors = np.hstack([self._own_lags(features), *lags])
         return np.zeros(len(features)) + combine(regressors, coefficients)
 
+    def last_state(self, features: Features) -> FloatArray:
+        """Return an empty state for `update`, since a forecast reads only the last few rows."""
+        return np.empty(0)
+
     def describe(self) -> str:
         terms = [f"{K} lags of {name}" for name, K in self.K_.items()]
         terms += [f"y at lags {', '.join(map(str, self.ar_))}"] * bool(self.ar_)

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from skmidas._checks.measures import find_realized, read_realized
 from skmidas._checks.outliers import explain_zero_measure
 from skmidas._data.table import first_valid
+from skmidas._data.updates import from_training_rows
 from skmidas._utils.findings import warn
 from skmidas._utils.memo import once_per_call
 from skmidas._utils.typing import FloatArray, IntArray
@@ -203,6 +204,7 @@ class HarRegressor(HarFamily):
             forecasts.append(np.exp(fitted + variance / 2) if self.log_ else fitted)
         return self._floor(np.column_stack(forecasts))
 
+    @from_training_rows
     @once_per_call
     def _fit_ahead(self, horizon: int, given: tuple[str, ...]) -> tuple[FloatArray, float]:
         samples = self.training_samples()
@@ -272,6 +274,10 @@ class HarRegressor(HarFamily):
                 ForecastWarning,
             )
         return np.where(forecasts > 0, forecasts, self.floor_)
+
+    def last_state(self, features: Features) -> FloatArray:
+        """Return an empty state for `update`, since a forecast reads only the last few rows."""
+        return np.empty(0)
 
     def describe(self) -> str:
         days = ", ".join(map(str, self.windows_))

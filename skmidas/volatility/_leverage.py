@@ -18,10 +18,12 @@ from skmidas._checks.measures import (
     read_realized,
 )
 from skmidas._data.scales import key_of
+from skmidas._data.updates import from_training_rows
 from skmidas._optimize.ridge import RidgeFit, combine, fit_ridge
+from skmidas._utils.carry import Carry
 from skmidas._utils.findings import warn
 from skmidas._utils.memo import once_per_call
-from skmidas._utils.signals import day_before, running_mean, trend_signals, trends
+from skmidas._utils.signals import day_before, trend_signals, trends
 from skmidas._utils.typing import BoolArray, FloatArray, IntArray
 from skmidas._utils.validation import (
     MAX_LAGS,
@@ -247,36 +249,43 @@ class LeverageHarRegressor(HarFamily):
             return np.abs(features.yesterday())
         return np.sqrt(read_realized(features, self.realized_))
 
-    def _is_halted(self, features: Features) -> BoolArray:
+    def _is_halted(self, features: Features, carry: Carry | None = None) -> BoolArray:
         """Mark the rows that follow several days in a row with a measure of zero."""
-        rows = np.arange(len(features))
-        last_move = np.maximum.accumulate(np.where(self._roots(features) > 0, rows, -1))
-        return rows - last_move >= _HALT
+        return (carry or Carry()).streak(~(self._roots(features) > 0)) >= _HALT
 
     @property
     def _unit(self) -> float:
         """The forecast for which the regression gives 0."""
         return self.days_ * (self.scale_ if self.target_ == "proxy" else self.return_scale_) ** 2
 
-    def _signals(self, features: Features) -> pd.DataFrame:
+    @property
+    def _takes_pairs(self) -> bool:
+        return not self.exog_
+
+    def last_state(self, features: Features) -> FloatArray:
+        """Return the levels and the trends on the last row, for `update`."""
+        self._signals(features, carry := Carry(features.state))
+        return carry.last_state()
+
+    def _signals(self, features: Features, carry: Carry | None = None) -> pd.DataFrame:
+        carry = carry or Carry(features.state)
         roots = self._roots(features) / self.scale_
         if self.from_returns_:
             roots = np.maximum(roots, _SMALLEST_RETURN)
         # A halted row repeats the levels of the last row that was not.
-        trades = ~self._is_halted(features)
-        last = np.cumsum(trades) - 1
-        means = {span: running_mean(roots[trades], span, 1.0)[last] for span in self.spans_}
+        trades = ~self._is_halted(features, carry)
+        means = {span: carry.mean(roots, span, 1.0, trades) for span in self.spans_}
         level = day_before(means[max(means)], 1.0)
         signals: dict[str, Any] = {f"level{span}": 2 * np.log(m) for span, m in means.items()}
-        signals |= trend_signals(features.yesterday() / (self.return_scale_ * level))
+        signals |= trend_signals(features.yesterday() / (self.return_scale_ * level), carry)
         if self.market_:
-            market = trends(read_market(features) / level)
+            market = trends(read_market(features) / level, carry)
             signals |= {f"market_{name}": trend for name, trend in market.items()}
         if self.market_levels_:
             common = np.maximum(np.sqrt(read_market(features, self.realized_)), _SMALLEST_RETURN)
-            month = running_mean(common, 20, 1.0)
+            month = carry.mean(common, 20, 1.0)
             for span in (2, 5):
-                signals[f"market_level{span}"] = 2 * np.log(running_mean(common, span, 1.0) / month)
+                signals[f"market_level{span}"] = 2 * np.log(carry.mean(common, span, 1.0) / month)
         return pd.DataFrame(signals)
 
     def _add_calendar(
@@ -370,8 +379,13 @@ class LeverageHarRegressor(HarFamily):
             given = self._given(known, horizon)
             if horizon > 1:
                 fit, deviations = self._fit_ahead(horizon, tuple(given))
-            fit = fit + deviations.get(key_of(features.whole), 0.0)
             own = self._add_calendar(signals, features, horizon, rows)
+            if features.pair_keys is None:
+                fit = fit + deviations.get(key_of(features.whole), 0.0)
+            else:  # each pair of rows is another asset's, so each row has its own coefficients
+                none = np.zeros(len(fit))
+                by_asset = np.array([deviations.get(key, none) for key in features.pair_keys])
+                fit = (fit + by_asset[rows // 2]).T
             logs.append(self._fitted(fit, own, features, rows, given, log=True))
         return self._unit * np.exp(np.column_stack(logs))
 
@@ -379,6 +393,7 @@ class LeverageHarRegressor(HarFamily):
     def _training_signals(self) -> list[pd.DataFrame]:
         return [self._signals(features) for features, _ in self.training_samples()]
 
+    @from_training_rows
     @once_per_call
     def _fit_ahead(
         self, horizon: int, given: tuple[str, ...]

@@ -18,6 +18,7 @@ from skmidas._checks.outliers import find_halts, without_halts
 from skmidas._checks.variables import check_none_ignored
 from skmidas._core.model import weight_argument
 from skmidas._data.labels import to_index
+from skmidas._data.updates import from_training_rows
 from skmidas._utils.arrays import find_runs
 from skmidas._utils.findings import warn
 from skmidas._utils.lag_weights import FLAT
@@ -31,6 +32,7 @@ from skmidas._utils.weights import (
 from skmidas.base import BaseVolatility, Features
 from skmidas.distributions import Distribution
 from skmidas.exceptions import ConvergenceWarning, DataWarning
+from skmidas.volatility._components.gjr import Gjr
 from skmidas.volatility._components.long_run import LongRun, Origins, find_periods
 from skmidas.volatility._components.part import Sample, is_shortcut, pool, pool_weights
 from skmidas.volatility._components.short_run import ShortRun
@@ -207,9 +209,8 @@ class BaseMultiplicative(BaseVolatility):
         lags = {name: features.lags(name, count, periods[:-1]) for name, count in K.items()}
         observed = np.empty(0) if y is None else y if self.target_ == "returns" else np.sqrt(y)
         exog = model.short_run.read(features)
-        return Sample(
-            self._shocks(features), exog, periods, lags, observed, features.n_trained, weight
-        )
+        shocks, n_trained = self._shocks(features), features.n_trained
+        return Sample(shocks, exog, periods, lags, observed, n_trained, weight, features.state)
 
     def _read_all(
         self, model: Specification, samples: Sequence[tuple[Features, FloatArray]], weights: Weights
@@ -327,6 +328,7 @@ class BaseMultiplicative(BaseVolatility):
         return self.calibration_["log_tau_range_"]
 
     @property
+    @from_training_rows
     def std_errors_(self) -> pd.Series:
         """Sandwich standard errors, 0 for what is fixed or on a bound; computed when asked for."""
         samples, model = self.training_samples(), replace(self._model(), bounds=self.bounds_)
@@ -339,6 +341,7 @@ class BaseMultiplicative(BaseVolatility):
         return pd.Series(errors, self.params_.index)
 
     @property
+    @from_training_rows
     def variance_ratio_(self) -> float:
         """Var(log tau) / Var(log h), of their means over each period; computed when asked for."""
         logs = []
@@ -370,6 +373,15 @@ class BaseMultiplicative(BaseVolatility):
     def filter(self, features: Features) -> FloatArray:
         origins = self._origins(features)
         return origins.tau * origins.g
+
+    def last_state(self, features: Features) -> FloatArray | None:
+        """Return the state of the recursions on the last row, for `update`."""
+        return self.make_long_run().last_state(self._values(), self._origins(features))
+
+    @property
+    def _takes_pairs(self) -> bool:
+        short_run = self.make_short_run()
+        return type(short_run) is Gjr and not short_run.floor
 
     def filter_long_run(self, features: Features) -> FloatArray:
         """Return each row's tau."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from skmidas._checks.measures import check_returns_beside
 from skmidas._checks.outliers import explain_zero_measure
+from skmidas._data.updates import from_training_rows
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.validation import check_names
 from skmidas._utils.weights import (
@@ -144,12 +145,16 @@ class RealizedGarchRegressor(BaseMultiplicative):
         """
         if method != "empirical":
             return np.array([super().draw_shocks(method, shape, rng), rng.standard_normal(shape)])
+        pairs, weight = self._residual_pairs()
+        if weight is not None:
+            return pairs[:, rng.choice(len(weight), shape, p=weight / weight.sum())]
+        return pairs[:, rng.integers(pairs.shape[1], size=shape)]
+
+    @from_training_rows
+    def _residual_pairs(self) -> tuple[FloatArray, FloatArray | None]:
+        """Return the training days' pairs of shocks, and their weights."""
         short_run, model, found = self.make_short_run(), self._model(), []
         for features, _ in self.training_samples():
             sample = self._read(model, features)
             found.append(short_run.residual_pairs(self.params_, sample, self.filter(features)))
-        pairs = np.concatenate(found, axis=1)
-        weight = join_weights(self._training_weights(), slice(-1))
-        if weight is not None:
-            return pairs[:, rng.choice(len(weight), shape, p=weight / weight.sum())]
-        return pairs[:, rng.integers(pairs.shape[1], size=shape)]
+        return np.concatenate(found, axis=1), join_weights(self._training_weights(), slice(-1))

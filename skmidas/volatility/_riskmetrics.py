@@ -92,7 +92,12 @@ class RiskMetricsRegressor(BaseVolatility):
         self.converged_, self.n_iter_, self.variance_ratio_ = True, 0, 0.0
 
     def filter(self, features: Features) -> FloatArray:
-        return riskmetrics_filter(features.yesterday()[1:], self.held_["decay"], self.level_)[0]
+        first = self.level_ if features.state is None else features.state[0]
+        return riskmetrics_filter(features.yesterday()[1:], self.held_["decay"], first)[0]
+
+    def last_state(self, features: Features) -> FloatArray:
+        """Return the variance on the last row, for `update`."""
+        return self.filter(features)[-1:]
 
     def filter_ahead(self, features: Features, rows: IntArray, horizons: range) -> FloatArray:
         return np.tile(self.filter(features)[rows, None], len(horizons))

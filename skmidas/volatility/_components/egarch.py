@@ -144,7 +144,8 @@ class Egarch(LogLinear):
         if not is_shortcut(self, "filter", *_RECURSION):
             return super().filter(params, sample, tau)
         alpha, gamma, beta = params["alpha"], params.get("gamma", 0.0), params["beta"]
-        log_g, _ = egarch_filter(sample.errors(params)[1:], tau[:-1], alpha, gamma, beta, 0.0)
+        first = math.log(sample.first_g)
+        log_g, _ = egarch_filter(sample.errors(params)[1:], tau[:-1], alpha, gamma, beta, first)
         return np.exp(log_g)
 
     def generate(

@@ -8,6 +8,7 @@ from skmidas._checks.measures import check_not_negative
 from skmidas._checks.variables import check_not_collinear
 from skmidas._optimize.objective import Objective
 from skmidas._recursions import gjr_filter, gjr_generate, gjr_paths, gjr_totals
+from skmidas._utils.carry import interleave
 from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas.base import Features
@@ -219,8 +220,12 @@ class Gjr(ShortRun):
         ):
             shocks = errors / np.sqrt(tau[:-1])
             return self._loop_over_step(params, drift, lambda t, _: shocks[t])
+        if sample.state is not None and sample.state.ndim == 2:  # pairs of rows; see `Carry`
+            first, extra = sample.state[:, 0], drift[::2] - self._mean_drift(params)
+            second = self.step(params, first, errors[::2] / np.sqrt(tau[::2])) + extra
+            return interleave(first, second), np.empty(0, dtype=np.intp)
         g, _, floored = gjr_filter(
-            errors, tau[:-1], drift, _filter_coefficients(params), self.floor, 1.0
+            errors, tau[:-1], drift, _filter_coefficients(params), self.floor, sample.first_g
         )
         return g, floored
 

@@ -200,6 +200,11 @@ class LongRun(Part):
             tau = np.exp(log_tau).repeat(sample.periods[1:] - sample.periods[:-1])
         return tau, short_run.filter(params, sample, tau)
 
+    def last_state(self, params: Params, origins: Origins) -> FloatArray | None:
+        """Return the numbers from which `filter` can go on at the last row, starting with g."""
+        has_pairs = origins.sample.state is not None and origins.sample.state.ndim == 2
+        return origins.g[1::2, None] if has_pairs else origins.g[-1:]
+
     def likelihood(self, short_run: ShortRun, data: KernelData) -> Objective | None:
         """Return a compiled likelihood of both parts, or None; its burn-in rows are 0."""
         hooks = ("filter", "step", "measurement_logliks")

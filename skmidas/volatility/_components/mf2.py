@@ -105,8 +105,18 @@ class Mf2LongRun(LongRun):
         # The zeros of the start-up drag tau down in the burn-in, where a newcomer has forecasts.
         is_new = sample.n_trained is not None and sample.n_trained <= self.burn_in
         start = mf2_start(self.window, self.level, self.level if is_new else 0.0)
+        if sample.state is not None:
+            recent = sample.state[2:]
+            start = Mf2State(sample.state[1], sample.first_g, recent, recent.sum(), 0)
         tau, g, _ = mf2_filter(sample.errors(params)[1:], c, start)
         return tau, g
+
+    def last_state(self, params: Params, origins: Origins) -> FloatArray | None:
+        """Return g, tau and the window of V, once the start-up has left that window."""
+        if origins.sample.state is None and len(origins.g) <= 2 * self.window:
+            return None
+        recent = self._observed(params, origins)[-self.window :]
+        return np.concatenate([origins.g[-1:], origins.tau[-1:], recent])
 
     def calibrate(self, params: Params, samples: Sequence[Sample], run: Run) -> dict[str, Any]:
         """Compute the kurtosis of the standardised returns, and the share of the negative ones."""
@@ -127,6 +137,8 @@ class Mf2LongRun(LongRun):
         The zeros of the start-up would pull every later day down, so the level stands for them.
         """
         V = origins.sample.errors(params)[1:] ** 2 / origins.g[:-1]
+        if origins.sample.state is not None:
+            return np.append(origins.sample.state[2:], V)
         return np.append(np.full(2 * self.window, self.level), V[self.window :])
 
     def forecast(

@@ -91,6 +91,8 @@ class Sample:
         As in `Features`.
     weight : ndarray of shape (n_rows,) or None
         In a weighted fit, the weight of each row's likelihood.
+    state : ndarray or None
+        As in `Features`. Its first number is g on the first row.
 
     Examples
     --------
@@ -105,6 +107,12 @@ class Sample:
     observed: FloatArray
     n_trained: int | None = None
     weight: FloatArray | None = None
+    state: FloatArray | None = None
+
+    @property
+    def first_g(self) -> float:
+        """The short run on the first row."""
+        return 1.0 if self.state is None else float(self.state[0])
 
     def errors(self, params: Params) -> FloatArray:
         """Return yesterday's shock less ``mu``."""

@@ -120,7 +120,8 @@ class Realized(LogLinear):
 
     def filter(self, params: Params, sample: Sample, tau: FloatArray) -> FloatArray:
         phi, gamma, xi, delta = (params[name] for name in ("phi", "gamma", "xi", "delta"))
-        log_g, _ = realized_filter(sample.exog[1:, 0], tau[:-1], phi, gamma, xi, delta, 0.0)
+        first = math.log(sample.first_g)
+        log_g, _ = realized_filter(sample.exog[1:, 0], tau[:-1], phi, gamma, xi, delta, first)
         return np.exp(log_g)
 
     def measurement_logliks(self, params: Params, sample: Sample, h: FloatArray) -> FloatArray:

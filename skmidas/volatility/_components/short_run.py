@@ -75,7 +75,7 @@ class ShortRun(Part, ABC):
 
     def filter(self, params: Params, sample: Sample, tau: FloatArray) -> FloatArray:
         """Return each row's g, given each row's tau."""
-        g: list[Values] = [np.float64(1)]
+        g: list[Values] = [np.float64(sample.first_g)]
         for shock in sample.errors(params)[1:] / np.sqrt(tau[:-1]):
             g.append(self.step(params, g[-1], shock))
         return np.array(g, dtype=float)
