@@ -6,6 +6,7 @@ and then the library's own ascent from many more, none of them stopped early.
 """
 
 import argparse
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -20,6 +21,7 @@ from sklearn.base import clone
 from skmidas import GarchMidasRegressor, MF2GarchRegressor, MidasFeatures, RealizedGarchRegressor
 from skmidas._optimize.ascent import maximize
 from skmidas.datasets import load_sp500
+from skmidas.volatility._components.level import LevelLongRun
 from skmidas.volatility._estimation.problem import Problem
 
 TOLERANCE = 0.05
@@ -77,6 +79,9 @@ FAMILIES = {
     "Realized": Family(RealizedGarchRegressor(realized="measure"), 0, draw_realized),
     "Realized-MIDAS": Family(RealizedGarchRegressor(realized="measure"), 1, draw_realized),
     "MF2-GARCH": Family(MF2GarchRegressor(), 0, draw_mf2),
+    "level": Family(GarchMidasRegressor(long_run="level")),
+    "level, DAGM": Family(GarchMidasRegressor(long_run="level", double_asymmetric=True)),
+    "level, two variables": Family(GarchMidasRegressor(long_run="level"), 2),
 }
 
 
@@ -137,7 +142,7 @@ def draw_cases(
         first = rng.integers(len(returns) - size + 1)
         returns, K = returns.iloc[first : first + size], int(rng.choice([3, 6, 12, 24, 36]))
         dist = str(rng.choice(["normal", "t"]))
-        if size < 500 or set(names) == {"rv", "rv2"} or (family == "DAGM" and not signed):
+        if size < 500 or set(names) == {"rv", "rv2"} or ("DAGM" in family and not signed):
             continue
         if any(v is not None and v.first_valid_index() > returns.index[0] for v in midas.values()):
             continue
@@ -164,6 +169,11 @@ def random_starts(problem: Problem, draw: Draw, count: int) -> np.ndarray:
             points[:, slot] = rng.normal(size=count) * 10 ** rng.uniform(-1, 0.3, count)
     starts = np.tile(problem.origin, (count, 1))
     starts[:, problem.free] = points[:, problem.free]
+    # In the level form a large theta makes tau negative, where no search can start.
+    thetas = [slot for name, slot in problem.slots.items() if name.startswith("theta")]
+    for _ in range(10 if isinstance(problem.model.long_run, LevelLongRun) else 0):
+        infeasible = np.flatnonzero(~np.isfinite(problem.likelihood(starts, problem.free)[0]))
+        starts[np.ix_(infeasible, thetas)] /= 2
     return starts
 
 
@@ -222,7 +232,23 @@ def measure(case: Case, n_slsqp: int, n_ascents: int) -> dict[str, Any]:
         ]
         shortfall = brute_force(fitted, case.draw, n_slsqp, n_ascents) - maximised(fitted)
     below = max(simpler, default=-np.inf) > maximised(fitted) + 1e-3
-    return {"case": case.label, "shortfall": shortfall, "below_nested": below}
+    found = {"case": case.label, "shortfall": shortfall, "below_nested": below}
+    if given.get("long_run") == "level":
+        found["seconds"] = fit_seconds(case, long_run="level")
+        found["exp_seconds"] = fit_seconds(case, long_run="exp")
+    return found
+
+
+def fit_seconds(case: Case, **options: str) -> float:
+    """Return the least processor time of three fits."""
+    model, seconds = clone(case.model).set_params(**options), []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for _ in range(3):
+            start = time.process_time()
+            model.fit(case.features, case.returns)
+            seconds.append(time.process_time() - start)
+    return min(seconds)
 
 
 def main() -> None:
@@ -253,6 +279,12 @@ def main() -> None:
             f"{table['below_nested'].sum()} below a nested model",
             flush=True,
         )
+        if "seconds" in table:
+            ratios = table["seconds"] / table["exp_seconds"]
+            print(
+                f"    {table['seconds'].sum() / table['exp_seconds'].sum():.2f} times the time of "
+                f"the exponential form; over twice in {(ratios > 2).sum()} cases"
+            )
         for row in missed.head(3).itertuples():
             print(f"    short by {row.shortfall:.2f}: {row.case}")
 

@@ -50,6 +50,10 @@ class GarchMidasRegressor(BaseGjrEstimator):
         The recursion of ``g``. EGARCH's is ``log g = alpha (|z| - sqrt(2/pi)) + gamma z +
         beta log g``, all of the day before; leverage makes its ``gamma`` negative, and it takes
         no ``exog``.
+    long_run : {"exp", "level"}, default="exp"
+        Whether ``m`` plus the weighted lags is ``log tau``, or ``tau`` itself. The second is the
+        form of Engle, Ghysels and Sohn, and of Matlab's MIDAS toolbox. Its ``m`` and ``theta`` may
+        have either sign, as long as ``tau`` is positive on the training rows.
 
     Attributes
     ----------
@@ -66,7 +70,8 @@ class GarchMidasRegressor(BaseGjrEstimator):
         ``Var(log tau) / Var(log h)`` over periods: the share that the variables explain.
     log_tau_range_ : tuple of float
         The training range of ``log tau``, widened by ``log 2``. On new rows an excess d counts
-        as ``min(log(1 + d), 2)``, with a warning.
+        as ``min(log(1 + d), 2)``, with a warning. In the level form the lower end is a floor, and
+        there is no upper end.
     target_ : {"returns", "proxy"}
         How ``y`` was read.
     K_ : dict
@@ -118,6 +123,7 @@ class GarchMidasRegressor(BaseGjrEstimator):
         max_iter: int = 500,
         tol: float = 1e-11,
         short_run: str = "gjr",
+        long_run: str = "exp",
     ) -> None:
         self.K = K
         self.asymmetric = asymmetric
@@ -132,6 +138,7 @@ class GarchMidasRegressor(BaseGjrEstimator):
         self.max_iter = max_iter
         self.tol = tol
         self.short_run = short_run
+        self.long_run = long_run
 
     def _read_options(self, features: Features) -> None:
         check_option("short_run", self.short_run, ("gjr", "egarch"))

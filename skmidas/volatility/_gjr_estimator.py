@@ -16,7 +16,8 @@ from skmidas._utils.weights import (
 from skmidas.base import Features
 from skmidas.exceptions import ExtrapolationWarning
 from skmidas.volatility._components.gjr import Gjr
-from skmidas.volatility._components.long_run import Origins
+from skmidas.volatility._components.level import LevelLongRun
+from skmidas.volatility._components.long_run import LongRun, Origins
 from skmidas.volatility._components.part import Sample, pool
 from skmidas.volatility._components.short_run import ShortRun
 from skmidas.volatility._multiplicative import BaseMultiplicative
@@ -27,20 +28,29 @@ _CENTERS = "exog_means"
 
 
 class BaseGjrEstimator(BaseMultiplicative):
-    """Base of the estimators with the arguments `asymmetric`, `exog` and `center_exog`."""
+    """Base of the estimators that take `asymmetric`, `exog`, `center_exog` and `long_run`."""
 
     asymmetric: bool
     exog: str | list[str] | None
     center_exog: bool
+    long_run = "exp"
 
     def _read_options(self, features: Features) -> None:
         check_option("asymmetric", self.asymmetric, (True, False))
         check_option("center_exog", self.center_exog, (True, False))
+        check_option("long_run", self.long_run, ("exp", "level"))
         super()._read_options(features)
+        self.options_["long_run"] = self.long_run
         exog = tuple(features.resolve_columns("exog", self.exog))
         self.options_ |= {"asymmetric": bool(self.asymmetric), "exog": exog}
         self.centered_ = bool(self.center_exog)
         self.exog_means_, self.floor_ = dict.fromkeys(exog, 0.0), 0.0
+
+    def make_long_run(self) -> LongRun:
+        if self.options_.get("long_run") != "level":
+            return super().make_long_run()
+        options = {name: self.options_[name] for name in ("weights", "hump", "double_asymmetric")}
+        return LevelLongRun(self.K_, **options)
 
     def make_short_run(self) -> ShortRun:
         asymmetric = self.options_["asymmetric"]

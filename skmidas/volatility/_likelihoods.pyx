@@ -57,6 +57,7 @@ cdef class Likelihood(Objective):
         cdef Midas* m = &s.midas
         s.n_rows, s.n_periods = current.shape[0], lags.shape[0]
         m.first, m.n_terms, m.n_lags = first_term, terms.shape[0] - 1, lags.shape[1]
+        m.in_levels = data.in_levels
         if not (
             periods.shape[0] == s.n_periods + 1
             and periods[s.n_periods] == shocks.shape[0] == s.n_rows

@@ -23,7 +23,7 @@ class MemMidasRegressor(BaseGjrEstimator):
 
     This is the recursion of `GarchMidasRegressor` with yesterday's ``y`` in place of the
     squared return. The fit maximises ``-sum(log h + y / h)``. With no MIDAS lags the level is
-    not estimated: ``exp(m)`` is the training mean of ``y``.
+    not estimated: ``tau`` is the training mean of ``y``.
 
     Parameters
     ----------
@@ -52,6 +52,8 @@ class MemMidasRegressor(BaseGjrEstimator):
     measure : {"variance", "volatility"}, default="variance"
         Whether ``y`` is a realized variance or its square root. The fit and `predict` are the same
         for both. Residuals, Value-at-Risk, labels and plots take it into account.
+    long_run : {"exp", "level"}, default="exp"
+        Whether ``m`` plus the weighted lags is ``log tau``, or ``tau`` itself.
 
     Attributes
     ----------
@@ -98,6 +100,7 @@ class MemMidasRegressor(BaseGjrEstimator):
         max_iter: int = 500,
         tol: float = 1e-11,
         measure: str = "variance",
+        long_run: str = "exp",
     ) -> None:
         self.K = K
         self.realized = realized
@@ -111,6 +114,7 @@ class MemMidasRegressor(BaseGjrEstimator):
         self.max_iter = max_iter
         self.tol = tol
         self.measure = measure
+        self.long_run = long_run
 
     def prepare(self, features: Features, y: FloatArray) -> None:
         check_option("measure", self.measure, ("variance", "volatility"))
@@ -131,7 +135,8 @@ class MemMidasRegressor(BaseGjrEstimator):
         mean = weighted_mean(
             np.square(pool([sample.observed for sample in samples])), pool_weights(samples)
         )
-        level = {} if self.K_ else {"m": math.log(mean)}
+        m = float(mean) if self.options_["long_run"] == "level" else math.log(mean)
+        level = {} if self.K_ else {"m": m}
         return level | super()._fixed_values(model, samples)
 
     def _rescale_loglik(self, loglik: float, n_obs: int) -> float:

@@ -13,16 +13,16 @@ def weights(scheme, K, w1, w2):
     return raw / raw.sum()
 
 
-def long_run(features, params, scheme="beta"):
-    log_tau = np.full(len(features), params["m"], dtype=float)
+def long_run(features, params, scheme="beta", form="exp"):
+    total = np.full(len(features), params["m"], dtype=float)
     for name in params:
         if name.startswith("theta"):
             rest = name.removeprefix("theta")
             lags = features.filter(like=rest[rest.index("[") + 1 : -1] + "_midas").to_numpy()
             low, high = {"_pos": (0, np.inf), "_neg": (-np.inf, 0)}.get(rest[:4], (-np.inf, np.inf))
             shape = weights(scheme, lags.shape[1], params.get("w1" + rest), params["w2" + rest])
-            log_tau += params[name] * lags.clip(low, high) @ shape
-    return np.exp(log_tau)
+            total += params[name] * lags.clip(low, high) @ shape
+    return np.exp(total) if form == "exp" else total
 
 
 def next_g(params, g, square, negative, tau, drift):
@@ -31,8 +31,8 @@ def next_g(params, g, square, negative, tau, drift):
     return 1 - alpha - beta - gamma / 2 + news + beta * g + drift
 
 
-def variance(features, params, scheme="beta", center=False):
-    tau = long_run(features, params, scheme)
+def variance(features, params, scheme="beta", center=False, form="exp"):
+    tau = long_run(features, params, scheme, form)
     shocks = features["return_lag1"].to_numpy() - params.get("mu", 0)
     drift = np.zeros(len(features))
     for name in params:

@@ -1,7 +1,7 @@
 """The long-run component: a level that MIDAS variables move."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -30,6 +30,9 @@ from skmidas.volatility._components.part import (
 )
 from skmidas.volatility._components.short_run import ShortRun
 from skmidas.volatility._extrapolation import damp, trusted_range
+
+# The methods whose formulas the compiled likelihoods repeat.
+TAU_HOOKS = ("tau", "log_tau", "total", "effects", "term_weights")
 
 
 class Term(NamedTuple):
@@ -137,6 +140,21 @@ class LongRun(Part):
                 )
         return found | {name: p for name, p in self.parameters().items() if name not in found}
 
+    def for_search(self, samples: Sequence[Sample], fixed: Params) -> "LongRun":
+        """Return the long run that gives the search its coordinates and its likelihood.
+
+        It may have other values for the parameters, which `to_reported` converts.
+        """
+        return self
+
+    def to_reported(self, values: Params) -> dict[str, float]:
+        """Convert the values of the search to the parameters that the model reports."""
+        return dict(values)
+
+    def from_reported(self, params: Params) -> dict[str, float]:
+        """Undo `to_reported`, for all the parameters or for the fixed ones."""
+        return dict(params)
+
     def standardise(
         self, sample: Sample, coordinates: Mapping[str, Parameter]
     ) -> tuple[FloatArray, IntArray, FloatArray]:
@@ -171,33 +189,52 @@ class LongRun(Part):
             found |= {term.name("theta"): 0.0, **dict.fromkeys(shapes, FLAT[self.weights])}
         return found
 
+    def term_weights(self, params: Params, term: Term) -> FloatArray:
+        """Return the weights of a term's lags."""
+        w1, w2 = (params.get(term.name(w), FLAT[self.weights]) for w in ("w1", "w2"))
+        return lag_weights(self.weights, term.K, w1, w2)
+
     def effects(self, params: Params, sample: Sample) -> dict[str, FloatArray]:
-        """Return what each variable adds to each period's log tau."""
+        """Return what each variable adds to each period's `total`."""
         effects: dict[str, FloatArray] = {
             variable: np.zeros(len(sample.periods) - 1) for variable in self.K
         }
         for term in self.search_terms:
             if theta := params.get(term.name("theta")):
-                w1, w2 = (params.get(term.name(w), FLAT[self.weights]) for w in ("w1", "w2"))
                 # Not a matrix product, whose rounding would depend on how many rows there are.
                 lags = np.ascontiguousarray(term.part(sample.lags[term.variable]))
-                weighted = (lags * lag_weights(self.weights, term.K, w1, w2)).sum(1)
+                weighted = (lags * self.term_weights(params, term)).sum(1)
                 effects[term.variable] += theta * weighted
         return effects
 
-    def log_tau(self, params: Params, sample: Sample) -> FloatArray:
-        """Return each period's log tau, undamped."""
+    def total(self, params: Params, sample: Sample) -> FloatArray:
+        """Return ``m`` plus the variables' effects, for each period."""
         level = np.full(len(sample.periods) - 1, params["m"])
         return sum(self.effects(params, sample).values(), level)
+
+    def log_tau(self, params: Params, sample: Sample) -> FloatArray:
+        """Return each period's log tau, undamped."""
+        return self.total(params, sample)
+
+    def limit(self, params: Params, log_tau: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return log tau, damped outside the trusted range, and its excess beyond that range."""
+        return damp(log_tau, params.get("log_tau_range_", (-math.inf, math.inf)))
+
+    def describe_limit(self, n_rows: int) -> str:
+        """Say in a warning what `limit` did."""
+        return f"The excess was damped on {n_rows} rows."
+
+    def tau(self, params: Params, sample: Sample) -> FloatArray:
+        """Return each row's tau from its MIDAS lags, within the `limit`."""
+        log_tau, _ = self.limit(params, self.log_tau(params, sample))
+        with np.errstate(over="ignore"):
+            return np.exp(log_tau).repeat(sample.periods[1:] - sample.periods[:-1])
 
     def filter(
         self, short_run: ShortRun, params: Params, sample: Sample
     ) -> tuple[FloatArray, FloatArray]:
         """Return each row's tau, damped outside the trusted range, and its g."""
-        trusted = params.get("log_tau_range_", (-math.inf, math.inf))
-        log_tau, _ = damp(self.log_tau(params, sample), trusted)
-        with np.errstate(over="ignore"):
-            tau = np.exp(log_tau).repeat(sample.periods[1:] - sample.periods[:-1])
+        tau = self.tau(params, sample)
         return tau, short_run.filter(params, sample, tau)
 
     def last_state(self, params: Params, origins: Origins) -> FloatArray | None:
@@ -233,7 +270,13 @@ class LongRun(Part):
         inside = low + 0.1 < math.log(tau.min()) and math.log(tau.max()) < high - 0.1
         if inside and is_shortcut(self, "warn_if_damped", "filter"):
             return
-        _, excess = damp(self.log_tau(params, sample), params["log_tau_range_"])
+        self.warn_if_limited(params, sample, rows, features.label)
+
+    def warn_if_limited(
+        self, params: Params, sample: Sample, rows: IntArray, label: Callable[[int], str]
+    ) -> None:
+        """Warn if `limit` changes the tau of some rows, which `label` names."""
+        _, excess = self.limit(params, self.log_tau(params, sample))
         if not excess.any():
             return
         periods = np.searchsorted(sample.periods, rows, side="right") - 1
@@ -245,8 +288,8 @@ class LongRun(Part):
         edge = "over twice its training maximum" if side > 0 else "under half its training minimum"
         warn(
             f"The MIDAS variable {variable!r} takes the long-run component to {edge}, first at "
-            f"{features.label(rows[damped[0]])}. The excess was damped on {len(damped)} "
-            "rows. Check the variable's values there, or refit on rows that include them.",
+            f"{label(rows[damped[0]])}. {self.describe_limit(len(damped))} "
+            "Check the variable's values there, or refit on rows that include them.",
             ExtrapolationWarning,
         )
 

@@ -131,6 +131,7 @@ class KernelData(NamedTuple):
     sample: Sample  # in the data's units
     coordinates: dict[str, Parameter]  # in the order of a point
     weight: FloatArray | None = None  # of each row's likelihood
+    in_levels: bool = False  # whether the MIDAS terms add to tau, and not to its log
 
 
 class Part:

@@ -13,7 +13,7 @@ from skmidas._utils.weights import (
     weighted_mean,
 )
 from skmidas.distributions import SkewedT
-from skmidas.volatility._components.long_run import split_periods
+from skmidas.volatility._components.long_run import TAU_HOOKS, split_periods
 from skmidas.volatility._components.part import (
     Bounds,
     KernelData,
@@ -50,7 +50,8 @@ class Problem:
 
     def __init__(self, model: Specification, samples: Sequence[Sample], fixed: Params) -> None:
         self.model, self.samples, self.fixed = model, samples, fixed
-        short, long = model.short_run, model.long_run
+        self.long_run = model.long_run.for_search(samples, fixed)
+        short, long = model.short_run, self.long_run
         self.n_obs = sum(max(len(sample.observed) - long.burn_in, 0) for sample in samples)
         self.weight = pool_weights(samples)
         squares = pool([sample.observed for sample in samples]) ** 2
@@ -66,7 +67,7 @@ class Problem:
 
         free = sorted(self.slots[name] for name in model.parameters if name not in fixed)
         self.free, self.origin = np.array(free, dtype=np.intp), np.zeros(len(self.slots))
-        for name, value in (model.usual_shapes | dict(fixed)).items():
+        for name, value in (model.usual_shapes | long.from_reported(fixed)).items():
             self.origin[self.slots[name]] = self.coordinates[name].to_coordinate(value)
         self.domain = self._domain()
         self.likelihood = self._compiled() or self._numerical()
@@ -82,9 +83,9 @@ class Problem:
 
     def _compiled(self) -> Objective | None:
         """Return the sum of the parts' kernels, if they have one for this model."""
-        short, long = self.model.short_run, self.model.long_run
+        short, long = self.model.short_run, self.long_run
         dist = _KERNEL_NAMES.get(self.model.family)
-        if not (dist and is_shortcut(long, "likelihood", "filter", "log_tau", "effects")):
+        if not (dist and is_shortcut(long, "likelihood", *TAU_HOOKS, "filter")):
             return None
         kernels = []
         for sample in self.samples:
@@ -129,7 +130,7 @@ class Problem:
     def to_point(self, params: Params) -> FloatArray:
         """Convert named parameters to a point."""
         point = self.origin.copy()
-        for name, value in params.items():
+        for name, value in self.long_run.from_reported(params).items():
             point[self.slots[name]] = self.coordinates[name].to_coordinate(value)
         for slot, p in enumerate(self.coordinates.values()):
             if p.center:
@@ -147,7 +148,8 @@ class Problem:
                 x[name] *= np.exp(-point[self.slots["m"]])
             if p.center:
                 x[p.shifts] -= p.center * p.unit * x[name]
-        return {name: float(p.to_value(x[name])) for name, p in self.coordinates.items()}
+        values = {name: float(p.to_value(x[name])) for name, p in self.coordinates.items()}
+        return self.long_run.to_reported(values)
 
     def to_params(self, point: FloatArray) -> dict[str, float]:
         """Convert a point to named parameters, keeping fixed values and bounds exact."""

@@ -1,8 +1,14 @@
-# The long run: log tau = level + the sum over terms of theta (weights @ lags).
+# The long run. With S the sum over terms of theta (weights @ lags):
+#
+#     log tau = level + S               the exponential form
+#     log tau = level + log(1 + S)      the form in levels
+#
+# Where 1 + S is not positive the likelihood is not finite, which rejects the point.
 
 cdef struct Midas:
     # A point holds (theta, shape1, shape2) for each term, from the index `first` on.
     Py_ssize_t first, n_terms, n_lags
+    bint in_levels
     const Py_ssize_t* terms  # term j owns the lags from terms[j] up to terms[j + 1]
     const double* lags  # periods by lags
     const double* basis[2]  # a term's log weights are sinh(shape) @ basis
@@ -85,6 +91,35 @@ cdef inline void add_terms(
     lanes* log_tau_by,
 ) noexcept nogil:
     """Add a period's terms to `log_tau`, and set its derivatives in them, by parameter."""
+    cdef Py_ssize_t term, theta, i
+    cdef lanes total, inverse
+    cdef bint any_used = False
+    total = splat(1) if m.in_levels else log_tau[0]
+    _sum_terms(w, m, x, free, period, &total, log_tau_by)
+    if not m.in_levels:
+        log_tau[0] = total
+        return
+    inverse = splat(1) / total
+    for term in range(m.n_terms):
+        theta = m.first + 3 * term
+        if is_used(x, free, theta):
+            any_used = True
+            for i in range(theta, theta + 3):
+                log_tau_by[i] *= inverse
+    if any_used:
+        log_tau[0] += lanes_log(total)
+
+
+cdef inline void _sum_terms(
+    const Weights* w,
+    const Midas* m,
+    const lanes* x,
+    const Free* free,
+    Py_ssize_t period,
+    lanes* total,
+    lanes* total_by,
+) noexcept nogil:
+    """Add a period's S to `total`, and set its derivatives, by parameter."""
     cdef Py_ssize_t term, theta, k
     cdef const double* lags = m.lags + period * m.n_lags
     cdef lanes weighted, by_first, by_second
@@ -100,7 +135,7 @@ cdef inline void add_terms(
             if with_hump:
                 by_first += w.by_shape[0][k] * lags[k]
             by_second += w.by_shape[1][k] * lags[k]
-        log_tau[0] += x[theta] * weighted
-        log_tau_by[theta] = weighted
-        log_tau_by[theta + 1] = x[theta] * by_first
-        log_tau_by[theta + 2] = x[theta] * by_second
+        total[0] += x[theta] * weighted
+        total_by[theta] = weighted
+        total_by[theta + 1] = x[theta] * by_first
+        total_by[theta + 2] = x[theta] * by_second
