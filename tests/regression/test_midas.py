@@ -109,7 +109,8 @@ def test_scikit_learn_checks():
     )
     results = check_estimator(MidasRegressor(), expected_failed_checks=expected, on_fail=None)
     failed = [each["check_name"] for each in results if each["status"] == "failed"]
-    assert not [name for name in failed if "sample_weight" not in name]
+    # A repeated row makes another series, so it is not the same as a doubled weight.
+    assert set(failed) <= {"check_sample_weight_equivalence_on_dense_data"}
 
 
 def test_services():
