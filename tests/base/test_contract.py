@@ -75,7 +75,9 @@ def test_scikit_learn_checks(name):
         if result["status"] == "failed"
         and result["check_name"] not in allowed
         # The checks fit arrays, in which no column can be named as the measure.
-        and not (required and "realized" in f"{result['exception']}{result['exception'].__cause__}")
+        and not (
+            required and "realized" in f"{result['exception']}{result['exception'].__context__}"
+        )
         and not (name == "forest" and "sample_weight" in result["check_name"])
         # quantile-forest cannot be memory-mapped.
         and not (name == "forest" and "read-only" in str(result["exception"]))

@@ -192,7 +192,7 @@ def test_where_all_assets_are_short_none_is_a_newcomer():
 def test_another_librarys_regressor_warns_of_a_newcomers_warm_up():
     known = TRAIN.loc[["a", "b"]]
     model = make_pipeline(MidasFeatures(K=0, windows=[5]), MultiDayRegressor(Ridge(), 4))
-    with pytest.warns(ForecastWarning, match="'c' are NaN on the first rows"):
+    with pytest.warns(ForecastWarning, match="'c' are NaN.*For a new asset"):
         forecasts = model.fit(known, known["rv"]).predict(X.loc[["c"]][-100:])
     assert np.flatnonzero(np.isnan(forecasts)).tolist() == [0, 1, 2, 3, 4]
 

@@ -106,7 +106,7 @@ def test_progress(capsys):
 @pytest.mark.parametrize(
     ("pipeline", "target", "options", "message"),
     [
-        (model(), "rv", {}, "variance proxy"),
+        (model(), "rv", {}, "realized measure"),
         (model(K=0), "return", {}, "no MIDAS variable"),
         (model(fixed={"theta[macro]": 1}), "return", {}, "is held"),
         (model(), "return", {"variables": "ip"}, "'ip'.*'macro'"),
@@ -164,5 +164,5 @@ def test_a_panel_is_refused_with_the_remedy(assets):
 
 def test_a_total_is_told_to_drop_its_wrapper():
     month = make_pipeline(MidasFeatures(MACRO, 4), MultiDayRegressor(GarchMidasRegressor(), 22))
-    with pytest.raises(CapabilityError, match="no MultiDayRegressor around it"):
+    with pytest.raises(CapabilityError, match="without MultiDayRegressor"):
         bootstrap_lr_test(month, X, Y)
