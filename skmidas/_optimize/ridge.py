@@ -13,6 +13,8 @@ from skmidas.exceptions import ConvergenceWarning
 Loss = Callable[[FloatArray], tuple[FloatArray, FloatArray, FloatArray]]
 
 _MAX_STEPS = 200
+# This many rows of a design stay in the processor's cache.
+_BLOCK = 2048
 
 
 class RidgeFit(NamedTuple):
@@ -50,15 +52,17 @@ def fit_ridge(
             values[rows] += design[rows] @ deviation
         return values
 
-    def objective(point: FloatArray) -> float:
+    def evaluate(point: FloatArray) -> tuple[float, FloatArray, FloatArray]:
+        """Return the objective, and the two derivatives of each row's loss."""
         with np.errstate(over="ignore", invalid="ignore"):
-            return float(loss(fitted(point))[0].sum() + np.vdot(ridge, point**2) / 2)
+            losses, slopes, curvatures = loss(fitted(point))
+            return float(losses.sum() + np.vdot(ridge, point**2) / 2), slopes, curvatures
 
+    objective, slopes, curvatures = evaluate(point)
     for _ in range(_MAX_STEPS):
-        _, slopes, curvatures = loss(fitted(point))
         parts = [slice(None), *groups]
         gradient = np.array([slopes[rows] @ design[rows] for rows in parts]) + ridge * point
-        blocks = np.array([(design[rows].T * curvatures[rows]) @ design[rows] for rows in parts])
+        blocks = np.array([_gram(design[rows], curvatures[rows]) for rows in parts])
         # Groups meet only in the shared estimates, so each is eliminated by itself (Schur).
         own = np.linalg.pinv(blocks[1:] + np.diag(ridge[-1]), hermitian=True)
         absorbed = own @ blocks[1:]
@@ -70,16 +74,26 @@ def fit_ridge(
         if np.vdot(gradient, step) < 1e-12 * len(design):
             point = point - step
             break
-        before = objective(point)
-        while not objective(point - step) <= before:
+        while not (found := evaluate(point - step))[0] <= objective:
             step /= 2
-        point = point - step
+        point, (objective, slopes, curvatures) = point - step, found
     else:
         warn("The regression did not converge. Raise penalty.", ConvergenceWarning)
     design *= slopes[:, None]
     for rows, share in zip(groups, absorbed, strict=True):
         design[rows] -= design[rows] @ share
-    return RidgeFit(point[0], errors(design @ inverse), point[1:])
+    for start in range(0, len(design), _BLOCK):
+        design[start : start + _BLOCK] = design[start : start + _BLOCK] @ inverse
+    return RidgeFit(point[0], errors(design), point[1:])
+
+
+def _gram(design: FloatArray, weights: FloatArray) -> FloatArray:
+    """Return the weighted sum of the rows' outer products. No weight may be negative."""
+    total = np.zeros((design.shape[1], design.shape[1]))
+    for start in range(0, len(design), _BLOCK):
+        block = design[start : start + _BLOCK].T * np.sqrt(weights[start : start + _BLOCK])
+        total += block @ block.T
+    return total
 
 
 def combine(signals: FloatArray, coefficients: FloatArray) -> FloatArray:

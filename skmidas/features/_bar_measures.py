@@ -12,7 +12,7 @@ from skmidas.features._bars import ADJUSTED
 from skmidas.features._price_checks import jumps_like_split
 from skmidas.features._price_columns import OHLC
 from skmidas.features._prices import garman_klass
-from skmidas.features._running import Running, sort_keys
+from skmidas.features._running import Running
 
 # A bar is wrong if its volatility is this many times both its return and the usual return.
 _BAD_BAR = 10
@@ -30,8 +30,8 @@ class Measures(NamedTuple):
     volatility: FloatArray  # NaN too if no price moved, so that a halt is not taken for calm
 
 
-def measure_bars(run: Running, trained_until: int) -> Measures:
-    """Measure each bar, and warn of wrong prices on the wanted rows."""
+def measure_bars(run: Running, known_until: float | None) -> Measures:
+    """Measure each bar, and warn of wrong prices after the day `known_until`, or in a fit."""
     columns = run.bars.columns
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = {name: 100 * np.log(columns[name]) for name in OHLC}
@@ -53,23 +53,23 @@ def measure_bars(run: Running, trained_until: int) -> Measures:
     volatility = np.minimum(volatility, np.fmax(_LARGEST_DAY * usual, least))
     volatility[volatility == 0] = np.nan
 
-    _warn_of_bad_bars(run, is_bad)
-    # `log_returns` checks the training rows. Later rows may come without the day before them.
-    may_be_split = run.bars.days > trained_until
-    if ADJUSTED in columns:
-        may_be_split &= run.before("day", run.bars.days.astype(np.float64)) <= trained_until
-    _warn_of_splits(run, may_be_split & jumps_like_split(returns, span), returns)
+    day_before = run.before("day", run.bars.days.astype(np.float64))
+    if known_until is None:  # `log_returns` has looked for splits in the training rows
+        _warn_of_bad_bars(run, is_bad)
+    else:
+        is_new = run.bars.days > known_until
+        _warn_of_bad_bars(run, is_bad & is_new)
+        # An adjusted close has no splits, except where new rows meet the stored ones.
+        may_be_split = is_new & (day_before <= known_until) if ADJUSTED in columns else is_new
+        _warn_of_splits(run, may_be_split & jumps_like_split(returns, span), returns)
     return Measures(returns, night, volatility)
 
 
 def _by_series(run: Running, marks: BoolArray) -> dict[int, list[int]]:
-    """List the marked bars that are among the wanted rows, for each series that has any."""
+    """List the marked bars of each series that has any."""
     found: dict[int, list[int]] = {}
-    if len(bars := np.flatnonzero(marks)):
-        keys = sort_keys(run.series[bars], run.bars.days[bars])
-        wanted = sort_keys(*run.wanted)
-        for bar in bars[np.isin(keys, wanted[np.isin(wanted, keys)])]:
-            found.setdefault(run.series[bar], []).append(bar)
+    for bar in np.flatnonzero(marks):
+        found.setdefault(run.series[bar], []).append(bar)
     return found
 
 

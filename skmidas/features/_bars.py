@@ -48,6 +48,8 @@ def read_bars(X: Data) -> Dataset:
         raise ValueError("X has several levels of columns. Make a panel of it with to_panel(X).")
     if read_panel(frame.index) is None:
         frame = move_dates_to_index(frame)
+        if frame.index.has_duplicates:
+            check_not_long(frame, "X")
     found = find_prices(frame)
     if absent := [name for name in OHLC if name not in found]:
         raise ValueError(
@@ -59,9 +61,8 @@ def read_bars(X: Data) -> Dataset:
         positions[ADJUSTED] = found["adjusted"]
     if volumes := [i for i, label in enumerate(frame.columns) if is_volume(label)]:
         positions[VOLUME] = volumes[0]
-    if read_panel(frame.index) is None and frame.index.has_duplicates:
-        check_not_long(frame, "X")
-    data = read_dataset(frame.iloc[:, list(positions.values())].set_axis(list(positions), axis=1))
+    columns = {name: frame.iloc[:, position].array for name, position in positions.items()}
+    data = read_dataset(pd.DataFrame(columns, frame.index, copy=False))
     if not data.dated:
         raise ValueError("X has no dates. Index the bars by date, or use to_panel(X).")
     _check_closes(data)
@@ -71,7 +72,7 @@ def read_bars(X: Data) -> Dataset:
 def has_close(data: Dataset) -> BoolArray:
     """Mark the rows that are bars, as opposed to a row for tomorrow."""
     closes = [data.columns.index(name) for name in ("close", ADJUSTED) if name in data.columns]
-    return ~np.isnan(data.values[:, closes].sum(axis=1))
+    return ~np.isnan(sum(data.values[:, position] for position in closes))
 
 
 def _check_closes(data: Dataset) -> None:

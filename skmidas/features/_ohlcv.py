@@ -117,7 +117,7 @@ class OhlcvFeatures(BaseFeatureBuilder):
         -------
         self
         """
-        self._fit(X)
+        self._fit_features(X)
         return self
 
     @user_call()
@@ -144,7 +144,8 @@ class OhlcvFeatures(BaseFeatureBuilder):
         warned = warn_of_breaks(data, joined)
         if data.is_panel:
             warn_of_absent(past, data, None, self.calendar)
-        return self._frame(data, self._build(Running(*merge(past, data, joined), {})), warned)
+        values = self._build(Running(*merge(past, data, joined), {}), self.last_day_)
+        return self._frame(data, values, warned)
 
     def fit_transform(self, X: Data, y: Data = None, **fit_params: Any) -> pd.DataFrame:
         """Do `fit` and then `transform`, reading X once.
@@ -163,9 +164,7 @@ class OhlcvFeatures(BaseFeatureBuilder):
         if fit_params or type(self) is not OhlcvFeatures:
             # A subclass may have its own fit or transform.
             return super().fit_transform(X, y, **fit_params)
-        with rollback_on_error(self), user_call(), one_call():
-            data = self._fit(X)
-            return self._frame(data, self._build(Running(*arrange(data), {})), [])
+        return self._frame(*self._fit_features(X), [])
 
     @one_call()
     def extend(
@@ -226,7 +225,8 @@ class OhlcvFeatures(BaseFeatureBuilder):
         names = [daily_name("return", 1), LOG_BASE, *map(ohlcv_name, self.signals_)]
         return np.array(names, dtype=object)
 
-    def _fit(self, X: Data) -> Dataset:
+    def _fit_features(self, X: Data) -> tuple[Dataset, FloatArray]:
+        """Fit, and return the training rows with their features."""
         with rollback_on_error(self), user_call(), one_call():
             self.days_, data = check_days(self.days), read_bars(X)
             days = data.ordinals[data.longest.rows]
@@ -248,7 +248,7 @@ class OhlcvFeatures(BaseFeatureBuilder):
             )
             self.known_ = []
             store_history(self, data)
-        return data
+            return data, self._build(Running(*arrange(data), {}), None)
 
     def _check_overlap(self, data: Dataset) -> None:
         """Refuse an implied volatility or events that have nothing to do with the bars."""
@@ -268,13 +268,13 @@ class OhlcvFeatures(BaseFeatureBuilder):
                     f"{listing(assets)}. Use the same names in both."
                 )
 
-    def _build(self, run: Running) -> FloatArray:
-        """Return the features of the wanted rows."""
+    def _build(self, run: Running, known_until: float | None) -> FloatArray:
+        """Return the features of the wanted rows. Bars up to `known_until` have been checked."""
         for argument, its_signal in (("implied", "implied5"), ("events", "event")):
             if (getattr(self, argument) is None) == (its_signal in self.signals_):
                 raise ValueError(f"{argument} has been added or removed since fit. Fit again.")
         check_cells(len(run.wanted.days), 2 + len(self.signals_))
-        measures = measure_bars(run, self.last_day_)
+        measures = measure_bars(run, known_until)
         base = signals.measure_base(run, measures)
         values = np.empty((len(run.wanted.days), 2 + len(self.signals_)), order="F")
         values[:, 0] = run.known("return", measures.returns)

@@ -191,7 +191,8 @@ class OhlcvRegressor(BaseVolatility):
 
     def _standardise(self, name: str, values: FloatArray) -> FloatArray:
         mean, spread = self.signal_scales_[name]
-        return np.clip((values - mean) / spread, -_LARGEST_SIGNAL, _LARGEST_SIGNAL)
+        scores = (values - mean) / spread
+        return scores.clip(-_LARGEST_SIGNAL, _LARGEST_SIGNAL, out=scores)
 
     def filter(self, features: Features) -> FloatArray:
         params, positions = self.params_.to_dict(), features.columns.ohlcv
