@@ -59,6 +59,14 @@ def find_wild_returns(returns: FloatArray) -> IntArray:
     return _find_wild(_over_median(np.abs(returns)))
 
 
+def find_bad_values(values: FloatArray, signed: bool, returns: FloatArray) -> IntArray:
+    """Find the positions in a raw column, of returns or of a measure, that a bad price spoils."""
+    if signed:
+        return find_wild_returns(values)
+    sizes = _over_median(np.abs(returns))
+    return np.union1d(_find_wild(sizes), _find_bad_measures(_over_median(np.sqrt(values)), sizes))
+
+
 def _find_wild(sizes: FloatArray) -> IntArray:
     wild = np.flatnonzero(sizes > _WILD)
     # If the whole month is like that, the market has changed, and no single price is bad.

@@ -82,7 +82,7 @@ def find_restarts(X: Data) -> IntArray:
 
     The first column is a lag of the returns, which is missing only at the start of a series.
     """
-    missing = _missing(X)[:, :1].any(axis=1)
+    missing = np.asarray(_missing(X)[:, :1].any(axis=1))
     return 1 + np.flatnonzero(missing[0] & ~missing[:-2] & missing[1:-1])
 
 

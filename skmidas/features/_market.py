@@ -1,13 +1,14 @@
 """What all the assets did lately: the mean of their last values, each over its own scale."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from skmidas._calendar.dates import period_numbers
 from skmidas._calendar.sessions import read_calendar
-from skmidas._checks.outliers import find_wild_returns
+from skmidas._checks.outliers import find_bad_values
 from skmidas._data.breaks import skips_rows
 from skmidas._data.dataset import Dataset
 from skmidas._data.history import Joined
@@ -53,6 +54,7 @@ def _panel_market(
     period: str | None,
 ) -> FloatArray:
     """Return the market columns of a panel's rows, from those rows and the training rows."""
+    past, new = without_bad_prices(signed, past, new)
     old_days, new_days = (
         period_numbers(rows.ordinals, period) if period else rows.ordinals for rows in (past, new)
     )
@@ -63,10 +65,6 @@ def _panel_market(
     for position, (name, sign) in enumerate(signed.items()):
         column, scaled = values[:, past.columns.index(name)], []
         for trained, rows in series:
-            if sign and len(bad := trained[find_wild_returns(column[trained])]):
-                # A bad price would spoil the asset's scale. The same day may be passed again.
-                again = np.isin(days[rows], days[bad]) & np.isin(column[rows], column[bad])
-                column[rows[again]] = np.nan
             rows = rows[~np.isnan(column[rows])]
             # Of two rows for a date the first is kept, which is the one passed.
             dates, first = np.unique(days[rows], return_index=True)
@@ -78,6 +76,36 @@ def _panel_market(
                 scaled.append((dates[grown], (own / running_size(own, sign, steady=False))[grown]))
         output[:, position] = _mean_before(scaled, new_days)
     return output
+
+
+def without_bad_prices(
+    signed: Mapping[str, bool], past: Dataset, new: Dataset
+) -> tuple[Dataset, Dataset]:
+    """Blank the training values that a bad price spoils, also where the new rows repeat them.
+
+    Each would spoil its asset's scale, and move the market of all the others.
+    """
+    columns = {past.columns.index(name): sign for name, sign in signed.items()}
+    returns = past.values[:, next(iter(columns))]
+    if not next(iter(columns.values())):  # X has no returns
+        returns = np.full(len(past), np.nan)
+    found = []
+    for asset, rows in past.segments:
+        for column, sign in columns.items():
+            bad = rows[find_bad_values(past.values[rows, column], sign, returns[rows])]
+            found += [(asset, row, column) for row in bad]
+    if not found:
+        return past, new
+
+    past_values, new_values, new_rows = past.values.copy(), new.values.copy(), dict(new.assets)
+    for asset, row, column in found:
+        past_values[row, column] = np.nan
+        if (own := new_rows.get(asset)) is not None:
+            same_day = own[new.ordinals[own] == past.ordinals[row]]
+            new_values[
+                same_day[new.values[same_day, column] == past.values[row, column]], column
+            ] = np.nan
+    return replace(past, values=past_values), replace(new, values=new_values)
 
 
 def _whole_series(

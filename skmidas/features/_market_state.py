@@ -10,7 +10,7 @@ from skmidas._data.dataset import Dataset
 from skmidas._data.panel import FEWEST_ROWS, continues
 from skmidas._data.scales import fewest_rows, size_of
 from skmidas._utils.typing import BoolArray, FloatArray, IntArray
-from skmidas.features._market import RECENT
+from skmidas.features._market import RECENT, without_bad_prices
 
 # The means are kept for this many dates after each asset's last row, where its next row may fall.
 DATES_AHEAD = 31
@@ -37,6 +37,7 @@ def start_market(
     signed: Mapping[str, bool], past: Dataset, rows: Dataset, period: str | None
 ) -> tuple[dict[str, Market], dict[Hashable, int]]:
     """Run the market over all the rows. Return its state, and the number of each asset's series."""
+    past, rows = without_bad_prices(signed, past, rows)
     trained: dict[Hashable, list[IntArray]] = {}
     for asset, own in past.segments:
         trained.setdefault(asset, []).append(own)

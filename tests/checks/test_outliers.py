@@ -17,6 +17,8 @@ from skmidas import (
     MultiDayRegressor,
     RealizedGarchRegressor,
     VolatilityQuantile,
+    forecast,
+    update,
 )
 from skmidas.datasets import load_indices
 from skmidas.exceptions import DataWarning
@@ -69,6 +71,16 @@ def test_bad_prices_do_not_move_recommended_forecasts_years_later(name, kind, po
     late = clean.index.get_level_values("date") >= "2017"
     expected = make().fit(clean, clean[target]).predict(clean[late])
     assert_allclose(model.predict(dirty[late]), expected, rtol=0.05)
+
+
+@pytest.mark.parametrize("kind", ["prices", "open"])
+def test_an_update_leaves_bad_prices_out_of_the_market_as_a_forecast_does(kind):
+    dirty = spoil(kind)
+    later = dirty.index.get_level_values("date") >= "2018-12"
+    with pytest.warns(DataWarning, match="2014-06-10"):
+        model = variance_model().fit(dirty[~later], dirty["rv"][~later])
+    expected = forecast(model, dirty[later])
+    assert_allclose(forecast(update(model, dirty[later])), expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("kind", ["halted", "illiquid", "dead"])

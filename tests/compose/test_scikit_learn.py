@@ -15,9 +15,7 @@ from skmidas import (
     ScaledTargetRegressor,
 )
 
-REPEATS = {
-    "check_sample_weight_equivalence_on_dense_data": "A repeated row makes another series, with other totals."
-}
+REPEATS = {"check_sample_weight_equivalence_on_dense_data": "Repeated rows make another series."}
 RECURSION = REPEATS | {
     "check_methods_sample_order_invariance": "A row's forecast depends on the rows before it.",
     "check_methods_subset_invariance": "A row's forecast depends on the rows before it.",
