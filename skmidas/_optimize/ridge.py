@@ -21,7 +21,7 @@ class RidgeFit(NamedTuple):
     """A regression's intercept followed by its coefficients."""
 
     estimates: FloatArray
-    errors: FloatArray  # their sandwich standard errors
+    covariance: FloatArray  # their sandwich covariance matrix
     deviations: FloatArray  # each group's from them, as groups by estimates
 
 
@@ -30,14 +30,14 @@ def fit_ridge(
     loss: Loss,
     penalties: FloatArray,
     intercept: float,
-    errors: Callable[[FloatArray], FloatArray] = lambda each: np.linalg.norm(each, axis=0),
+    covariance: Callable[[FloatArray], FloatArray] = lambda each: each.T @ each,
     groups: Sequence[slice] = (),
     group_penalties: FloatArray | float = 0.0,
 ) -> RidgeFit:
     """Minimise a convex loss plus `sum(penalties * b**2) / 2`, by Newton steps from b = 0.
 
     The rows of each of the `groups` add a deviation d to the intercept and b, which costs
-    `sum(group_penalties * d**2) / 2`. `errors` makes the standard errors from each row's influence
+    `sum(group_penalties * d**2) / 2`. `covariance` makes that matrix from each row's influence
     on the estimates; by default the rows are independent.
     """
     design = np.column_stack([np.ones(len(signals)), signals])
@@ -84,7 +84,7 @@ def fit_ridge(
         design[rows] -= design[rows] @ share
     for start in range(0, len(design), _BLOCK):
         design[start : start + _BLOCK] = design[start : start + _BLOCK] @ inverse
-    return RidgeFit(point[0], errors(design), point[1:])
+    return RidgeFit(point[0], covariance(design), point[1:])
 
 
 def _gram(design: FloatArray, weights: FloatArray) -> FloatArray:
@@ -103,12 +103,12 @@ def combine(signals: FloatArray, coefficients: FloatArray) -> FloatArray:
     )
 
 
-def long_run_errors(influences: FloatArray, dates: IntArray, days: int) -> FloatArray:
-    """Return standard errors from each row's influence on the estimates, as rows by estimates.
+def long_run_covariance(influences: FloatArray, dates: IntArray, days: int) -> FloatArray:
+    """Return the estimates' covariance from each row's influence on them, as rows by estimates.
 
     Assets move together, so a date is one observation. Totals overlap by `days - 1` dates;
     Newey and West's weights fall so fast that they need twice that many lags.
     """
     places, width = np.unique(dates, return_inverse=True)[1], 2 * days - 1
     sums = [np.convolve(np.bincount(places, each), np.ones(width)) for each in influences.T]
-    return np.linalg.norm(sums, axis=1) / np.sqrt(width)
+    return np.inner(sums, sums) / width

@@ -1,4 +1,4 @@
-"""Sandwich standard errors of a constrained maximum (White; Bollerslev and Wooldridge)."""
+"""The sandwich covariance of a constrained maximum (White; Bollerslev and Wooldridge)."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,7 @@ ACTIVE = 1e-10
 
 
 @np.errstate(all="ignore")
-def sandwich_errors(
+def sandwich_covariance(
     objective: Objective,
     point: FloatArray,
     free: IntArray,
@@ -25,21 +25,21 @@ def sandwich_errors(
     transform: Callable[[FloatArray], FloatArray] = np.asarray,
     step: float | FloatArray = 1e-5,
 ) -> FloatArray:
-    """Return the roots of the diagonal of `H^-1 J H^-1`, with the active set taken as equalities.
+    """Return `H^-1 J H^-1`, with the active set taken as equalities.
 
     H is the Hessian, and J the outer product of the rows' scores. Rows with one label in
-    `clusters`, such as a panel's date, have their scores summed first. The errors are those of
+    `clusters`, such as a panel's date, have their scores summed first. The covariance is that of
     `transform(point)`, which gives each parameter in the units to report, by the delta method.
     `step` is that of the differences, for all parameters or for each.
 
     A parameter that is fixed or on a bound gets 0. Where nothing near the point is finite, as
-    after a fit to a handful of rows, the others get infinity.
+    after a fit to a handful of rows, the others get an infinite variance.
     """
     if clusters is not None and np.shape(clusters) != (objective.n_rows,):
         raise ValueError(f"clusters must have one label for each of the {objective.n_rows} rows.")
     directions = _feasible_directions(point, free, domain)
     if not len(directions):
-        return np.zeros(len(point))
+        return np.zeros((len(point), len(point)))
 
     steps = np.where(directions != 0, step, np.inf).min(axis=1, keepdims=True)
     above, below = point + steps * directions, point - steps * directions
@@ -52,7 +52,9 @@ def sandwich_errors(
     hessian = gradients / (2 * steps) @ directions[:, free].T
     scores, jacobian = differentiate(objective.row_logliks), differentiate(transform)
     if not np.isfinite([hessian.sum(), scores.sum(), jacobian.sum()]).all():
-        return np.where(directions.any(axis=0), np.inf, 0.0)
+        moves = directions.any(axis=0)
+        unknown = np.where(np.eye(len(point)), np.inf, np.nan)
+        return np.where(np.outer(moves, moves), unknown, 0.0)
     if clusters is not None:
         labels = np.unique(np.asarray(clusters), return_inverse=True)[1]
         scores = np.array([np.bincount(labels, weights=row) for row in scores])
@@ -61,7 +63,8 @@ def sandwich_errors(
     scale = np.sqrt(np.abs(np.diag(hessian)))
     scale = np.outer(*[np.where(scale > 0, scale, 1)] * 2)
     inverse = np.linalg.pinv((hessian + hessian.T) / (2 * scale), rcond=1e-12) / scale
-    return np.linalg.norm(jacobian.T @ inverse @ scores, axis=1)
+    influences = jacobian.T @ inverse @ scores
+    return influences @ influences.T
 
 
 def _feasible_directions(point: FloatArray, free: IntArray, domain: Domain) -> FloatArray:

@@ -10,8 +10,9 @@ from scipy.special import ndtr
 from sklearn.base import BaseEstimator
 
 from skmidas._checks.measures import has_market, read_market
-from skmidas._optimize.ridge import combine, fit_ridge, long_run_errors
+from skmidas._optimize.ridge import combine, fit_ridge, long_run_covariance
 from skmidas._utils.carry import Carry
+from skmidas._utils.covariance import StoredCovarianceMixin
 from skmidas._utils.losses import find_hits
 from skmidas._utils.quantiles import weighted_quantile
 from skmidas._utils.signals import LARGE_SHOCK, day_before, soften, trend_signals
@@ -42,7 +43,7 @@ _TRACKING = {20: 0.25, 250: 0.6}
 _NEWS_PENALTY = 100.0
 
 
-class CalibratedQuantile(BaseScaledQuantile):
+class CalibratedQuantile(StoredCovarianceMixin, BaseScaledQuantile):
     """The quantile of the return from a model of the variance, corrected by its own record.
 
     `VolatilityQuantile` multiplies sigma by a constant. This model makes two corrections:
@@ -88,6 +89,8 @@ class CalibratedQuantile(BaseScaledQuantile):
         standard deviation of each signal.
     std_errors_ : Series
         Sandwich standard errors of the penalised estimates, given the model of the variance.
+    cov_params_ : DataFrame
+        The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     shortfall_gap_ : float
         How far the training hits lay past their quantile on average, in units of sigma.
 
@@ -177,10 +180,10 @@ class CalibratedQuantile(BaseScaledQuantile):
         if weight is not None:
             first = float(weighted_quantile(shocks, self.quantile_, weight))
         dates = np.concatenate([features.ordinals for features, _ in samples])
-        combined = partial(long_run_errors, dates=dates, days=self.days_)
-        estimates, errors, _ = fit_ridge(values, smooth_pinball, penalties, first, combined)
+        combined = partial(long_run_covariance, dates=dates, days=self.days_)
+        estimates, covariance, _ = fit_ridge(values, smooth_pinball, penalties, first, combined)
         self.params_ = pd.Series(estimates, pd.Index(["intercept", *signals], dtype=object))
-        self.std_errors_ = pd.Series(errors, self.params_.index)
+        self._store_covariance(covariance)
         multipliers = combine(values, estimates)
         hits = counted(find_hits(shocks, multipliers, self.quantile_), weight)
         gaps = (shocks - multipliers)[hits]

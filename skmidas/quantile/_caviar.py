@@ -65,6 +65,8 @@ class CaviarQuantile(BaseQuantileRegression):
     ----------
     params_, std_errors_ : Series
         ``beta1`` and on, with their sandwich standard errors: 0 for a parameter on a bound.
+    cov_params_ : DataFrame
+        The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     on_bound_ : list of str
         The parameters that lie on a bound.
     loss_ : float

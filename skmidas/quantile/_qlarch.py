@@ -63,6 +63,8 @@ class QLarchMidasQuantile(BaseQuantileRegression):
     params_, std_errors_ : Series
         ``intercept``, ``beta1`` to ``betaq``, ``theta[name]``, ``w2[name]`` and ``z[name]``, with
         their sandwich standard errors: 0 for a parameter that is held or lies on a bound.
+    cov_params_ : DataFrame
+        The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     held_, on_bound_ : list of str
         The parameters that were not estimated, and those that lie on a bound.
     loss_ : float

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from skmidas._core.model import weight_argument
 from skmidas._data.updates import from_training_rows
+from skmidas._utils.covariance import label_covariance, mark_unknown, standard_errors, with_zeros
 from skmidas._utils.losses import find_hits, pinball_losses
 from skmidas._utils.quantiles import weighted_quantile
 from skmidas._utils.typing import FloatArray, IntArray
@@ -57,31 +58,37 @@ class BaseQuantileRegression(BaseTrackingQuantile):
     @from_training_rows
     def std_errors_(self) -> pd.Series:
         """Sandwich standard errors, 0 for what is held or on a bound; computed when asked for."""
+        return standard_errors(self.cov_params_, self.params_)
+
+    @property
+    def cov_params_(self) -> pd.DataFrame:
+        """The sandwich covariance matrix of the estimates; computed when asked for."""
         if hasattr(self, "estimators_"):
             raise AttributeError("With a list of quantiles, each of estimators_ has its own.")
         features, y = self.training_rows()
-        errors = pd.Series(0.0, self.params_.index)
-        free = errors.index[~errors.index.isin([*getattr(self, "held_", []), *self.on_bound_])]
-        if len(free):
+        fixed = [*getattr(self, "held_", []), *self.on_bound_]
+        free = [name for name in self.params_.index if name not in fixed]
+        covariance: FloatArray = np.empty((0, 0))
+        if free:
             gradients = self._gradients(features)
             residuals = y - self.filter(features)
             rows = np.array([gradients[name] for name in free])
             weight = join_weights(self._training_weights())
-            errors[free] = sandwich_errors(rows, residuals, self.quantile_, self.days_, weight)
-        return errors
+            covariance = sandwich_covariance(rows, residuals, self.quantile_, self.days_, weight)
+        return label_covariance(with_zeros(covariance, free, self.params_), self.params_)
 
     def statistics(self) -> dict[str, Any]:
         return {"Sum of pinball losses": self.loss_, **super().statistics()}
 
 
-def sandwich_errors(
+def sandwich_covariance(
     gradients: FloatArray,
     residuals: FloatArray,
     quantile: float,
     days: int = 1,
     weight: FloatArray | None = None,
 ) -> FloatArray:
-    """Return Powell's kernel standard errors; infinite for a parameter that the data leave open."""
+    """Return Powell's kernel covariance. A parameter that is left open has an infinite variance."""
     moves = gradients if weight is None else gradients * weight
     outer = moves @ moves.T
     sizes = np.sqrt(outer.diagonal())
@@ -96,10 +103,12 @@ def sandwich_errors(
     values, vectors = np.linalg.eigh(weighted @ weighted.T)
     known = values > 1e-13 * values[-1]
     inverse = (vectors[:, known] / values[known]) @ vectors[:, known].T
-    variances = ((inverse @ (outer / np.outer(sizes, sizes))) * inverse).sum(axis=1)
-    errors = np.sqrt(quantile * (1 - quantile) * np.abs(variances)) / sizes
-    errors[(np.abs(vectors[:, ~known]) > 1e-4).any(axis=1)] = np.inf
-    return errors
+    units = np.outer(sizes, sizes)
+    covariance = quantile * (1 - quantile) * (inverse @ (outer / units) @ inverse) / units
+    # Rounding may leave the matrix a little asymmetric, or a tiny variance negative.
+    covariance = (covariance + covariance.T) / 2
+    np.fill_diagonal(covariance, np.abs(covariance.diagonal()))
+    return mark_unknown(covariance, (np.abs(vectors[:, ~known]) > 1e-4).any(axis=1), np.inf)
 
 
 def _densities(

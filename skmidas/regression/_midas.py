@@ -1,5 +1,6 @@
 """MIDAS regression: a slow target on the weighted lags of faster variables."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,14 +10,23 @@ import pandas as pd
 from skmidas._checks.target import check_timing, find_own_column
 from skmidas._checks.timing import TimingWarning
 from skmidas._checks.variables import check_none_ignored
-from skmidas._core.model import weight_argument
+from skmidas._core.model import require, weight_argument
+from skmidas._data.history import check_fitted
 from skmidas._data.schema import daily_name
 from skmidas._data.table import first_valid
-from skmidas._optimize.ridge import combine, long_run_errors
+from skmidas._optimize.ridge import combine, long_run_covariance
+from skmidas._utils.covariance import StoredCovarianceMixin, mark_unknown, with_zeros
 from skmidas._utils.findings import listing, muted, warn
 from skmidas._utils.lag_weights import FLAT
-from skmidas._utils.typing import Data, FloatArray
-from skmidas._utils.validation import MAX_LAGS, check_int, check_option, rollback_on_error
+from skmidas._utils.memo import once_per_call
+from skmidas._utils.typing import Data, FloatArray, IntArray
+from skmidas._utils.validation import (
+    MAX_LAGS,
+    check_horizon,
+    check_int,
+    check_option,
+    rollback_on_error,
+)
 from skmidas._utils.weights import (
     join_weights,
     weighted_mean,
@@ -34,7 +44,7 @@ from skmidas.regression._shapes import Search, Shape
 _ROWS_PER_PARAMETER = 4
 
 
-class MidasRegressor(BaseForecaster):
+class MidasRegressor(StoredCovarianceMixin, BaseForecaster):
     """MIDAS regression: least squares of any target on its own lags and those of faster variables.
 
     ::
@@ -64,6 +74,8 @@ class MidasRegressor(BaseForecaster):
     std_errors_ : Series
         Those of nonlinear least squares, for errors of constant variance, or Newey and West's
         for totals; 0 on a bound, and NaN for what the data cannot tell apart.
+    cov_params_ : DataFrame
+        The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     lag_coefficients_ : dict
         Each variable's coefficients of lags 1 to K.
     rss_ : float
@@ -290,11 +302,11 @@ class MidasRegressor(BaseForecaster):
             order += [name for name in params if name.partition("[")[2] == f"{variable}]"]
         self.params_ = pd.Series([params[name] for name in order], pd.Index(order, dtype=object))
         solver, identified = _solver(np.array(list(slopes.values())).reshape(-1, n).T, weight)
-        errors = np.sqrt(self.rss_ / (n - len(params))) * np.linalg.norm(solver, axis=1)
+        covariance: FloatArray = self.rss_ / (n - len(params)) * (solver @ solver.T)
         if self.days_ > 1:
-            errors = long_run_errors((solver * residuals).T, np.arange(n), self.days_)
-        free = pd.Series(np.where(identified, errors, np.nan), ["intercept", *slopes])
-        self.std_errors_ = free.reindex(self.params_.index, fill_value=0.0)
+            covariance = long_run_covariance((solver * residuals).T, np.arange(n), self.days_)
+        covariance = mark_unknown(covariance, ~identified, np.nan)
+        self._store_covariance(with_zeros(covariance, ["intercept", *slopes], self.params_))
         with np.errstate(divide="ignore"):
             self.loglik_ = float(-n / 2 * (np.log(2 * np.pi * self.rss_ / n) + 1))
         self.aic_ = -2 * self.loglik_ + 2 * (len(params) + 1)
@@ -310,6 +322,60 @@ class MidasRegressor(BaseForecaster):
     def last_state(self, features: Features) -> FloatArray:
         """Return an empty state for `update`, since a forecast reads only the last few rows."""
         return np.empty(0)
+
+    def filter_ahead(self, features: Features, rows: IntArray, horizons: range) -> FloatArray:
+        """Forecast each horizon by a regression of its own, as rows by horizons."""
+        return np.column_stack([self._direct(h).filter(features)[rows] for h in horizons])
+
+    @once_per_call
+    def _direct(self, horizon: int) -> "MidasRegressor":
+        """Return the same regression, fitted to the y of ``horizon - 1`` rows later."""
+        if horizon == 1:
+            return self
+        (features, y), later = self.training_rows(), slice(horizon - 1, None)
+        if 2 * horizon > len(y):
+            raise ValueError(
+                f"horizon={horizon} is over half of the {len(y)} training rows, on which each "
+                "horizon is fitted. Fit on more rows, or use a shorter horizon."
+            )
+        direct = copy.copy(self)
+        # The arguments may have been changed since the fit.
+        direct.K = {name: self.K_.get(name, 0) for name in features.blocks}
+        direct.hump = any(name.startswith("w1[") for name in self.params_.index)
+        # A row has the weight of the period that it forecasts.
+        weight = join_weights(self._training_weights(), later)
+        if weight is not None and not weight.any():
+            raise ValueError(f"No training row that has a weight lies {horizon} ahead of another.")
+        earlier = features.take(slice(1 - horizon))
+        direct.estimate(earlier, y[later], **weight_argument(self.estimate, weight))
+        return direct
+
+    def has_method(self, method: str) -> bool:
+        """Tell whether the model can do something; fitted to totals, it gives only those."""
+        return (self.days_ == 1 or method != "filter_ahead") and super().has_method(method)
+
+    def predict(self, X: Data, horizon: int = 1) -> FloatArray:
+        """Forecast y from what was known at each row.
+
+        Parameters
+        ----------
+        X : DataFrame or array of shape (n_rows, n_features)
+            The output of `MidasFeatures`: training rows, rows that follow them, or both.
+        horizon : int, default=1
+            Row T gets the forecast of period ``T + horizon - 1``. Each horizon has a regression
+            of its own, with its own lag weights, which is fitted on the training rows.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The forecasts, and ``level_`` on warm-up rows.
+        """
+        if check_horizon(horizon) == 1:
+            return super().predict(X)
+        check_fitted(self)
+        require(self, "filter_ahead", f"horizon={horizon}", "A total has only horizon=1.")
+        horizons = range(horizon, horizon + 1)
+        return self._run("filter_ahead", X, None, self.level_, horizons=horizons)[0].ravel()
 
     def describe(self) -> str:
         terms = [f"{K} lags of {name}" for name, K in self.K_.items()]

@@ -60,7 +60,8 @@ def _check_horizons(trial: Trial) -> None:
         return forecast(trial.fit_in_units(unit), X, horizon=_HORIZON).to_numpy()
 
     found = ahead(1.0)
-    trial.require(found > 0, "forecasts a later day's variance that is not a positive number.")
+    if trial.output == "variance":
+        trial.require(found > 0, "forecasts a later day's variance that is not a positive number.")
     fault = "has a filter_ahead whose horizon 1 is not what filter gives."
     trial.require_same(found[:1], slice(_TODAY, _TODAY + 1), fault)
     if not (model := adapt(trial.model)).is_average:
@@ -70,7 +71,9 @@ def _check_horizons(trial: Trial) -> None:
                 f"{trial.name} looks ahead at horizon={_HORIZON}: that forecast changes with "
                 "the rows that follow, or with the other horizons asked for."
             )
-    same = _close(ahead(_UNIT) / _UNIT**2, found, OTHER_FIT)
+    # Any other forecast is in the units of y.
+    power = POWERS.get(trial.output, 1 if trial.target == "return" else 2)
+    same = _close(ahead(_UNIT) / _UNIT**power, found, OTHER_FIT)
     trial.require(same, "has a filter_ahead that depends on units.")
 
 

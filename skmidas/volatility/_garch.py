@@ -62,6 +62,8 @@ class GarchMidasRegressor(BaseGjrEstimator):
         has; ``theta_pos[x]``, ``w2_neg[x]`` and so on if it is double-asymmetric.
     std_errors_ : Series
         Bollerslev-Wooldridge standard errors; 0 for a parameter that is fixed or on a bound.
+    cov_params_ : DataFrame
+        The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     on_bound_ : list of str
         The parameters on a bound, with ``"alpha + gamma"`` or ``"persistence"`` if those are.
     loglik_, aic_, bic_ : float

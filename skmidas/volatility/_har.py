@@ -63,6 +63,8 @@ class HarRegressor(HarFamily):
         ``z[name]``.
     std_errors_ : Series
         White's heteroskedasticity-robust standard errors; for totals, Newey and West's.
+    cov_params_ : DataFrame
+        The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     loglik_, aic_, bic_ : float
         Those of the regression with normal errors, as a density of ``y`` also with ``log``.
     residual_variance_ : float
@@ -174,8 +176,8 @@ class HarRegressor(HarFamily):
             samples, [self._means(self._recent(each)) for each, _ in samples], sample_weight
         )
         estimates, residuals, weights = self._solve(design)
-        errors = design.errors(weights * residuals[:, None], self.days_)
-        self._store([f"beta{lag}" for lag in np.ravel(self.lags)], estimates, errors)
+        covariance = design.covariance(weights * residuals[:, None], self.days_)
+        self._store([f"beta{lag}" for lag in np.ravel(self.lags)], estimates, covariance)
         self.residual_variance_ = weighted_mean(residuals**2, design.weight)
         n, k = len(residuals), len(estimates) - len(self.held_) + 1
         with np.errstate(divide="ignore"):

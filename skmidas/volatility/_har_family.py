@@ -11,7 +11,8 @@ from sklearn.utils import Tags
 
 from skmidas._checks.variables import check_not_collinear
 from skmidas._core.model import weight_argument
-from skmidas._optimize.ridge import combine, long_run_errors
+from skmidas._optimize.ridge import combine, long_run_covariance
+from skmidas._utils.covariance import StoredCovarianceMixin
 from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.weights import (
@@ -36,12 +37,12 @@ class Design(NamedTuple):
     series: list[slice]  # the rows of each sample
     weight: FloatArray | None = None  # of each row's loss
 
-    def errors(self, influences: FloatArray, days: int) -> FloatArray:
-        """Return standard errors from each row's influence on the estimates."""
-        return long_run_errors(influences @ self.to_units.T, self.dates, days)
+    def covariance(self, influences: FloatArray, days: int) -> FloatArray:
+        """Return the estimates' covariance from each row's influence on them."""
+        return long_run_covariance(influences @ self.to_units.T, self.dates, days)
 
 
-class HarFamily(BaseVolatility):
+class HarFamily(StoredCovarianceMixin, BaseVolatility):
     """A regression of a realized measure, or of its totals, on signals of its past and on exog."""
 
     exog: Any
@@ -173,10 +174,10 @@ class HarFamily(BaseVolatility):
             np.hstack([own, (exog - means) * factors]), y, dates, to_units, series, weight
         )
 
-    def _store(self, names: list[str], estimates: FloatArray, errors: FloatArray) -> None:
+    def _store(self, names: list[str], estimates: FloatArray, covariance: FloatArray) -> None:
         names = ["intercept", *names, *(f"z[{name}]" for name in self.exog_)]
         self.params_ = pd.Series(estimates, pd.Index(names, dtype=object))
-        self.std_errors_ = pd.Series(errors, self.params_.index)
+        self._store_covariance(covariance)
 
     def _fitted(
         self,

@@ -111,6 +111,8 @@ class LeverageHarRegressor(HarFamily):
         relative to ``scale_**2``; the weekdays to the first on which the market trades.
     std_errors_ : Series
         Sandwich standard errors of the penalised estimates; for totals, Newey and West's.
+    cov_params_ : DataFrame
+        The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     deviations_ : dict
         With `asset_penalty`, what each asset adds to ``params_``, by the asset and the number of
         its first day.
@@ -232,7 +234,7 @@ class LeverageHarRegressor(HarFamily):
         self._note_exog(samples)
         past = [self._signals(features) for features, _ in samples]
         fit = self._regress(self._design(samples, past, sample_weight, horizon=1))
-        self._store([*past[0], *self.calendar_], fit.estimates, fit.errors)
+        self._store([*past[0], *self.calendar_], fit.estimates, fit.covariance)
         self.deviations_ = self._by_asset(samples, fit)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -343,16 +345,18 @@ class LeverageHarRegressor(HarFamily):
 
         n_assets = len(ratios) / len(np.unique(design.dates))
         own = self.asset_penalty_ if len(design.series) > 1 else None
-        change, errors, deviations = fit_ridge(
+        change, covariance, deviations = fit_ridge(
             signals,
             qlike,
             np.full(signals.shape[1], self.penalty_ * n_assets),
             np.log(np.average(ratios, weights=weight)),
-            lambda influences: design.errors(influences, self.days_),
+            lambda influences: design.covariance(influences, self.days_),
             design.series if own else (),
             (own or 0.0) * np.append(_INTERCEPT_SHARE, np.ones(signals.shape[1])),
         )
-        return RidgeFit(design.to_units @ (prior + change), errors, deviations @ design.to_units.T)
+        return RidgeFit(
+            design.to_units @ (prior + change), covariance, deviations @ design.to_units.T
+        )
 
     def _by_asset(self, samples: Samples, fit: RidgeFit) -> dict[Any, FloatArray]:
         pairs = zip(samples, fit.deviations, strict=False)

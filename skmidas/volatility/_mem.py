@@ -59,8 +59,10 @@ class MemMidasRegressor(BaseGjrEstimator):
     ----------
     realized_ : str
         The column that holds the measure.
-    params_, std_errors_, on_bound_, loglik_, aic_, bic_, variance_ratio_, K_, converged_
+    params_, std_errors_, cov_params_, on_bound_, loglik_, aic_, bic_, variance_ratio_
         As in `GarchMidasRegressor`; ``loglik_`` is the quasi log-likelihood above.
+    K_, converged_
+        As in `GarchMidasRegressor`.
     n_obs_, n_iter_ : int
         The rows in the fit, and the iterations of the ascent.
 

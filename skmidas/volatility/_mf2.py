@@ -59,6 +59,8 @@ class MF2GarchRegressor(BaseMultiplicative):
         Those of ``mu alpha gamma beta lambda0 lambda1 lambda2 nu skew`` that the model has.
     std_errors_ : Series
         Bollerslev-Wooldridge standard errors; 0 for a parameter that is fixed or on a bound.
+    cov_params_ : DataFrame
+        The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     on_bound_ : list of str
         The parameters on a bound, and the sums of them that are.
     loglik_, aic_, bic_ : float

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 from sklearn.utils.metaestimators import available_if
 
 from skmidas._calendar.dates import period_numbers
@@ -20,8 +21,10 @@ from skmidas._core.model import weight_argument
 from skmidas._data.labels import to_index
 from skmidas._data.updates import from_training_rows
 from skmidas._utils.arrays import find_runs
-from skmidas._utils.findings import warn
+from skmidas._utils.covariance import label_covariance, standard_errors
+from skmidas._utils.findings import listing, warn
 from skmidas._utils.lag_weights import FLAT
+from skmidas._utils.memo import once_per_call
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_float, check_int, check_option
 from skmidas._utils.weights import (
@@ -31,13 +34,13 @@ from skmidas._utils.weights import (
 )
 from skmidas.base import BaseVolatility, Features
 from skmidas.distributions import Distribution
-from skmidas.exceptions import ConvergenceWarning, DataWarning
+from skmidas.exceptions import CapabilityError, ConvergenceWarning, DataWarning
 from skmidas.volatility._components.gjr import Gjr
 from skmidas.volatility._components.long_run import LongRun, Origins, find_periods
 from skmidas.volatility._components.part import Sample, is_shortcut, pool, pool_weights
 from skmidas.volatility._components.short_run import ShortRun
 from skmidas.volatility._components.specification import DISTRIBUTIONS, Specification
-from skmidas.volatility._estimation.inference import find_bounds, standard_errors
+from skmidas.volatility._estimation.inference import covariance, find_bounds
 from skmidas.volatility._estimation.null import NullModel
 from skmidas.volatility._estimation.problem import Problem
 from skmidas.volatility._estimation.search import NestedSearch
@@ -331,14 +334,22 @@ class BaseMultiplicative(BaseVolatility):
     @from_training_rows
     def std_errors_(self) -> pd.Series:
         """Sandwich standard errors, 0 for what is fixed or on a bound; computed when asked for."""
+        return standard_errors(self._covariance(), self.params_)
+
+    @property
+    def cov_params_(self) -> pd.DataFrame:
+        """The sandwich covariance matrix of the estimates; computed when asked for."""
+        return label_covariance(self._covariance(), self.params_)
+
+    @once_per_call
+    def _covariance(self) -> FloatArray:
         samples, model = self.training_samples(), replace(self._model(), bounds=self.bounds_)
         problem = Problem(
             model, self._read_all(model, samples, self._training_weights()), self.held_
         )
         # Assets move together, so their scores are summed over each date.
         dates = np.concatenate([f.ordinals for f, _ in samples]) if len(samples) > 1 else None
-        errors = standard_errors(problem, self.params_.to_dict(), dates)
-        return pd.Series(errors, self.params_.index)
+        return covariance(problem, self.params_.to_dict(), dates)
 
     @property
     @from_training_rows
@@ -386,6 +397,108 @@ class BaseMultiplicative(BaseVolatility):
     def filter_long_run(self, features: Features) -> FloatArray:
         """Return each row's tau."""
         return self._origins(features).tau
+
+    def long_run_terms(self) -> dict[str, bool]:
+        """Return the MIDAS variables, and for each whether it adds to tau and not to its log."""
+        long_run = self.make_long_run()
+        return dict.fromkeys(long_run.K, long_run.in_levels)
+
+    def filter_long_run_term(self, features: Features, variable: str) -> FloatArray:
+        """Return a variable's term in tau, or its term in log tau multiplied by tau.
+
+        Both are in the units of the variance, which a panel's scales can be applied to.
+        """
+        long_run, (sample, tau, _, _) = self.make_long_run(), self._origins(features)
+        if variable not in long_run.K:
+            return np.zeros(len(tau))
+        term = long_run.effects(self._values(), sample)[variable].repeat(np.diff(sample.periods))
+        return term if long_run.in_levels else term * tau
+
+    def filter_long_run_bound(self, features: Features, quantile: float) -> FloatArray:
+        """Return one end of each row's confidence interval for tau, by the delta method."""
+        long_run, sample = self._midas_long_run("A confidence band"), self._origins(features).sample
+        return long_run.bound(self._values(), sample, self.cov_params_, float(ndtri(quantile)))
+
+    def filter_scenario(
+        self,
+        features: Features,
+        rows: IntArray,
+        horizons: range,
+        lags: Mapping[str, FloatArray],
+        dates: pd.Index,
+        known: Mapping[str, FloatArray] | None = None,
+    ) -> FloatArray:
+        """Do `filter_ahead` from one row, while some MIDAS variables follow a scenario.
+
+        Parameters
+        ----------
+        features, rows, horizons
+            As in `filter_ahead`, with one row and the horizons from 1.
+        lags : dict
+            By variable, its lags on each of those days, from `MidasFeatures.future_lags`.
+        dates : Index
+            The days, for messages.
+        known : dict, optional
+            As in ``filter_ahead_known``.
+
+        Returns
+        -------
+        ndarray of shape (1, len(horizons))
+        """
+        long_run, params = self._midas_long_run("A scenario"), self._values()
+        if unused := [name for name in lags if name not in long_run.K]:
+            warn(
+                f"This {type(self).__name__} has K=0 for {listing(unused)}, so that part of the "
+                "scenario does not change its forecast.",
+                DataWarning,
+            )
+        future = {}
+        for name, count in long_run.K.items():
+            today = features.lags(name, count, rows)
+            future[name] = today.repeat(len(horizons), axis=0)
+            if name in lags:
+                future[name] = self._as_features(features, name, lags[name][:, :count], today[0])
+        days, nothing = np.arange(len(horizons)), np.empty(0)
+        sample = Sample(nothing, nothing, np.arange(len(days) + 1), future, nothing)
+        long_run.warn_if_limited(params, sample, days, lambda day: f"{dates[day]:%Y-%m-%d}")
+        tau = long_run.tau(params, sample)
+        if known is None:
+            forecasts = self.filter_ahead(features, rows, horizons)
+        else:
+            forecasts = self.filter_ahead_known(features, rows, horizons, known)  # type: ignore[attr-defined]
+        # Each shock is divided by its own day's tau, so the forecast of g is the same on any path.
+        return forecasts * (tau / tau[0])
+
+    def _midas_long_run(self, service: str) -> LongRun:
+        """Return the long run, which must follow from the MIDAS lags alone."""
+        long_run = self.make_long_run()
+        if not is_shortcut(long_run, "tau", "filter", "forecast"):
+            raise CapabilityError(
+                f"{service} needs a long-run component that only MIDAS variables move, and that "
+                f"of {type(self).__name__} moves with the returns. Use GarchMidasRegressor."
+            )
+        return long_run
+
+    def _as_features(
+        self, features: Features, name: str, lags: FloatArray, today: FloatArray
+    ) -> FloatArray:
+        """Bring a scenario's lags to the units of the features, whose first day's are `today`."""
+        groups = [] if self._scales is None else self._scales["groups"]
+        factor = 1.0
+        if any(features.blocks[name][0] in group for group, _ in groups):
+            # A variable that differs between assets is divided by a scale of each asset's.
+            if not lags[0].any():
+                raise ValueError(
+                    f"All the lags of {name!r} are zero, so its scenario cannot be brought to the "
+                    "asset's scale. Fit the model inside PerAsset."
+                )
+            factor = float(np.linalg.norm(today) / np.linalg.norm(lags[0]))
+        if not np.allclose(factor * lags[0], today, rtol=1e-6, atol=1e-9 * np.abs(today).max()):
+            raise CapabilityError(
+                f"A step after MidasFeatures changes the lags of {name!r}, so a scenario cannot "
+                "reach the model. Transform the variable before it goes into MidasFeatures."
+            )
+        return factor * lags
 
     def filter_ahead(self, features: Features, rows: IntArray, horizons: range) -> FloatArray:
         """Return the parts' own forecasts, as rows by horizons."""

@@ -10,7 +10,8 @@ import pandas as pd
 from skmidas._data.features import Sample
 from skmidas._data.schema import LOG_BASE
 from skmidas._data.totals import check_days, period_totals
-from skmidas._optimize.ridge import RidgeFit, combine, fit_ridge, long_run_errors
+from skmidas._optimize.ridge import RidgeFit, combine, fit_ridge, long_run_covariance
+from skmidas._utils.covariance import StoredCovarianceMixin
 from skmidas._utils.findings import warn
 from skmidas._utils.typing import BoolArray, FloatArray, IntArray
 from skmidas._utils.validation import check_float
@@ -40,7 +41,7 @@ class _Rows(NamedTuple):
         return _Rows(self.outcomes[rows], self.dates[rows], self.weight[rows])
 
 
-class OhlcvRegressor(BaseVolatility):
+class OhlcvRegressor(StoredCovarianceMixin, BaseVolatility):
     """The variance of the returns, from the signals of `OhlcvFeatures`.
 
     This is the last step of ``variance_model(ohlcv=True)``. The log of the forecast is twice
@@ -66,6 +67,8 @@ class OhlcvRegressor(BaseVolatility):
         ``event_intercept`` and ``event``.
     std_errors_ : Series
         Sandwich standard errors of the penalised estimates; for several days, Newey and West's.
+    cov_params_ : DataFrame
+        The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     """
 
     _skips_bad_days = True
@@ -115,7 +118,7 @@ class OhlcvRegressor(BaseVolatility):
         names, design = ["intercept", *self.signal_scales_], design[:, : len(self.signal_scales_)]
         penalty = np.interp(self.period_, list(_PENALTIES), list(_PENALTIES.values()))
         penalty *= self.penalty * np.sqrt(max(1, _MANY_ROWS / effective_rows(rows.weight)))
-        estimates, errors, _ = self._regress(design, rows, penalty)
+        estimates, covariance, _ = self._regress(design, rows, penalty)
 
         if "event" in columns.ohlcv:
             covered = column(columns.ohlcv["event_known"]) == 1
@@ -128,9 +131,11 @@ class OhlcvRegressor(BaseVolatility):
                 )
                 names += ["event_intercept", "event"]
                 estimates = np.append(estimates, fit.estimates)
-                errors = np.append(errors, fit.errors)
+                # These come from a second regression, whose covariance with the first is unknown.
+                cross = np.full((len(covariance), 2), np.nan)
+                covariance = np.block([[covariance, cross], [cross.T, fit.covariance]])
         self.params_ = pd.Series(estimates, pd.Index(names, dtype=object))
-        self.std_errors_ = pd.Series(errors, self.params_.index)
+        self._store_covariance(covariance)
 
     def _stack(
         self, samples: Sequence[Sample], weights: Weights
@@ -178,8 +183,10 @@ class OhlcvRegressor(BaseVolatility):
             return weight * fitted + surprises, weight - surprises, surprises
 
         penalties = np.full(design.shape[1], penalty * weight.sum())
-        errors = partial(long_run_errors, dates=dates, days=self.period_)
-        return fit_ridge(design, qlike, penalties, np.log(weighted_mean(outcomes, weight)), errors)
+        covariance = partial(long_run_covariance, dates=dates, days=self.period_)
+        return fit_ridge(
+            design, qlike, penalties, np.log(weighted_mean(outcomes, weight)), covariance
+        )
 
     def _measure(self, name: str, values: FloatArray, weight: FloatArray) -> bool:
         """Store a signal's mean and standard deviation. Return False if it is constant."""

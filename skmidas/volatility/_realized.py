@@ -58,8 +58,10 @@ class RealizedGarchRegressor(BaseMultiplicative):
         adds its return, but not its measure.
     realized_ : str
         The column that holds the measure.
-    std_errors_, on_bound_, aic_, bic_, variance_ratio_, K_, converged_, n_obs_, n_iter_
+    std_errors_, cov_params_, on_bound_, aic_, bic_, variance_ratio_, K_
         As in `GarchMidasRegressor`. The criteria take ``loglik_``, and count every free parameter.
+    converged_, n_obs_, n_iter_
+        As in `GarchMidasRegressor`.
 
     References
     ----------

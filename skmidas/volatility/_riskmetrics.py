@@ -7,6 +7,7 @@ import pandas as pd
 
 from skmidas._core.model import weight_argument
 from skmidas._recursions import gjr_paths, gjr_totals, riskmetrics_filter
+from skmidas._utils.covariance import label_covariance
 from skmidas._utils.losses import qlike_losses
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_float
@@ -40,6 +41,8 @@ class RiskMetricsRegressor(BaseVolatility):
     ----------
     params_, std_errors_ : Series
         ``decay``, which is held, so that its standard error is 0.
+    cov_params_ : DataFrame
+        The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     loglik_, aic_, bic_ : float
         The normal log-likelihood, and the information criteria with no free parameter.
     n_obs_ : int
@@ -79,6 +82,11 @@ class RiskMetricsRegressor(BaseVolatility):
     ) -> None:
         weights = weight_argument(self.estimate_pooled, as_panel(sample_weight))
         self.estimate_pooled([(features, y)], **weights)
+
+    @property
+    def cov_params_(self) -> pd.DataFrame:
+        """The variance of ``decay``, which is 0 because it is fixed."""
+        return label_covariance(np.zeros((1, 1)), self.params_)
 
     def estimate_pooled(
         self, samples: Sequence[tuple[Features, FloatArray]], sample_weight: Weights = None

@@ -7,10 +7,14 @@ from statsmodels.api import OLS
 
 from skmidas._optimize.domain import Domain
 from skmidas._optimize.objective import SumObjective
-from skmidas._optimize.sandwich import sandwich_errors
+from skmidas._optimize.sandwich import sandwich_covariance
 from tests.optimize.problems import everything, least_squares, regression, unbounded
 
 X, Y = regression(1)
+
+
+def sandwich_errors(*arguments, **options):
+    return np.sqrt(np.diag(sandwich_covariance(*arguments, **options)))
 
 
 def errors(point, domain, **options):

@@ -20,6 +20,8 @@ class LevelLongRun(LongRun):
     On new rows tau is at least half its training minimum.
     """
 
+    in_levels = True
+
     def check_fixed(self, fixed: Params) -> None:
         thetas = [fixed.get(term.name("theta")) for term in self.terms]
         if fixed.get("m", 1.0) <= 0 and (None in thetas or not any(thetas)):

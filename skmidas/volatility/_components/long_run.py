@@ -6,6 +6,7 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from skmidas._checks.variables import check_not_collinear
 from skmidas._optimize.objective import Objective
@@ -81,6 +82,8 @@ class LongRun(Part):
     ----------
     burn_in : int
         The number of leading rows of each sample that stay out of the likelihood.
+    in_levels : bool
+        Whether ``m`` plus the weighted lags is tau itself, and not its log.
     reads_midas : bool
         Whether the warm-up lasts until the MIDAS lags are complete.
 
@@ -92,6 +95,7 @@ class LongRun(Part):
 
     burn_in = 0
     reads_midas = True
+    in_levels = False
 
     def __init__(
         self,
@@ -229,6 +233,28 @@ class LongRun(Part):
         log_tau, _ = self.limit(params, self.log_tau(params, sample))
         with np.errstate(over="ignore"):
             return np.exp(log_tau).repeat(sample.periods[1:] - sample.periods[:-1])
+
+    def bound(
+        self, params: Params, sample: Sample, covariance: pd.DataFrame, n_errors: float
+    ) -> FloatArray:
+        """Return each row's tau, with its `total` moved by some of its standard errors."""
+        names = [name for name in self.parameters() if covariance.loc[name, name] != 0]
+        matrix = covariance.loc[names, names].to_numpy()
+        if not np.isfinite(matrix).all():
+            raise ValueError(
+                "The long run's parameters have no finite standard errors, so there is no "
+                "confidence band. Fit on more rows."
+            )
+        slopes = np.zeros((len(names), len(sample.periods) - 1))
+        for i, name in enumerate(names):
+            step = 1e-6 * min(math.sqrt(matrix[i, i]), max(abs(params[name]), 1))
+            above, below = ({**params, name: params[name] + move} for move in (step, -step))
+            slopes[i] = (self.total(above, sample) - self.total(below, sample)) / (2 * step)
+        errors = np.sqrt(np.maximum((slopes * (matrix @ slopes)).sum(axis=0), 0))
+        counts = np.diff(sample.periods)
+        tau, shift = self.tau(params, sample), n_errors * errors.repeat(counts)
+        with np.errstate(over="ignore"):
+            return np.maximum(tau + shift, 0) if self.in_levels else tau * np.exp(shift)
 
     def filter(
         self, short_run: ShortRun, params: Params, sample: Sample

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skmidas._optimize.sandwich import ACTIVE, sandwich_errors
+from skmidas._optimize.sandwich import ACTIVE, sandwich_covariance
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas.volatility._components.part import Params
 from skmidas.volatility._components.specification import Specification
@@ -21,8 +21,8 @@ def find_bounds(model: Specification, params: Params, fixed: Params) -> list[str
     return [name for name in dict.fromkeys(found) if name not in fixed]
 
 
-def standard_errors(problem: Problem, params: Params, dates: IntArray | None = None) -> FloatArray:
-    """Return each parameter's sandwich standard error, and 0 for what is fixed or on a bound.
+def covariance(problem: Problem, params: Params, dates: IntArray | None = None) -> FloatArray:
+    """Return the parameters' sandwich covariance, with 0 for what is fixed or on a bound.
 
     The scores of rows that share one of the `dates` are summed first.
     """
@@ -33,7 +33,7 @@ def standard_errors(problem: Problem, params: Params, dates: IntArray | None = N
         values[slots] = [named[name] for name in params]
         return values
 
-    return sandwich_errors(
+    return sandwich_covariance(
         problem.likelihood,
         point,
         problem.free,
@@ -41,4 +41,4 @@ def standard_errors(problem: Problem, params: Params, dates: IntArray | None = N
         clusters=dates,
         transform=in_data_units,
         step=np.array([p.difference for p in problem.coordinates.values()]),
-    )[slots]
+    )[np.ix_(slots, slots)]
