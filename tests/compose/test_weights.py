@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
+from sklearn.base import clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import VotingRegressor
@@ -167,3 +168,35 @@ def test_weighted_quantiles():
     counts = np.where(values > 0, 3, 1)
     expected = np.quantile(np.repeat(values, counts), levels)
     assert_allclose(weighted_quantile(values, levels, counts), expected, atol=0.005)
+
+
+OWN = {
+    "garch": (sk.GarchMidasRegressor(), "return"),
+    "har": (sk.HarRegressor(log=True), "rv"),
+    "levels": (sk.QLarchMidasQuantile([0.05, 0.1], q=2), "return"),
+    "historical": (sk.HistoricalQuantile(0.1, window=50), "return"),
+}
+
+
+@pytest.mark.parametrize("routing", [False, True])
+@pytest.mark.parametrize("name", OWN)
+def test_our_own_models_are_weighted_inside_wrappers_and_folds(name, routing):
+    model, target = OWN[name]
+    X, weights = PANEL.loc["a"], WEIGHTS["a"] ** 4
+    features, y = pipe().fit_transform(X), X[target]
+
+    def by_hand(stop, weights):
+        own = None if weights is None else weights[:stop]
+        return clone(model).fit(features[:stop], y[:stop], sample_weight=own).predict(features)
+
+    expected = by_hand(None, weights)
+    assert not np.allclose(expected, by_hand(None, None), rtol=1e-4)
+    with config_context(enable_metadata_routing=routing):
+        asks = clone(model).set_fit_request(sample_weight=True) if routing else model
+        days = sk.MultiDayRegressor(asks, 1).fit(features, y, sample_weight=weights)
+        each = sk.PerAsset(asks).fit(pd.concat({"a": features}), y, sample_weight=weights)
+        cv = sk.ExpandingWindowSplit(3, test_size=10)
+        walked = sk.walk_forward_predict(pipe(asks), X, y, cv=cv, params={"sample_weight": weights})
+    assert_allclose(days.predict(features)[60:], expected[60:])
+    assert_allclose(each.predict(pd.concat({"a": features})), expected)
+    assert_allclose(walked[-10:], by_hand(-10, weights)[-10:])
