@@ -11,7 +11,7 @@ import pandas as pd
 from skmidas._data.blocks import Block, add_to_log, merge, select, to_block, to_dataset
 from skmidas._data.blocks import find_training_rows as find_rows
 from skmidas._data.dataset import Dataset
-from skmidas._data.history import example_row, read_history
+from skmidas._data.history import drop_history, example_row, read_history
 from skmidas._data.updates import Intake, compact_error, is_compact, updates_of
 from skmidas._utils.typing import BoolArray, Data, FloatArray
 from skmidas.exceptions import CapabilityError
@@ -106,6 +106,20 @@ class ReceivingMixin:
                 if day in kept_days:
                     stored[row] = recent["values"][kept_days.index(day) - len(kept_days)]
         return is_new, stored
+
+    def _drop_rows(self: Any) -> None:
+        if updates_of(self) is not None:
+            drop_history(self)
+
+    def _without_repeats(self: Any, data: Dataset) -> Dataset | None:
+        """Return the new rows of X. The others must repeat each asset's last rows."""
+        for asset, rows in data.latest.values():
+            recent = self.updates_["recent"].get(asset)
+            if recent is not None and data.ordinals[rows[-1]] < recent["days"][-1]:
+                raise compact_error(f"A forecast from {data.label(rows[-1])} needs the older rows")
+        is_new, stored = self._look_up(data)
+        self._check_repeats(data, is_new, stored, np.zeros(len(data), dtype=bool))
+        return data.take(np.flatnonzero(is_new)) if is_new.any() else None
 
     def _check_repeats(
         self, data: Dataset, is_new: BoolArray, stored: FloatArray, is_late: BoolArray

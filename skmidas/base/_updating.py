@@ -31,6 +31,7 @@ from skmidas._data.history import (
 )
 from skmidas._data.panel import follows, going_on
 from skmidas._data.scales import key_of
+from skmidas._data.schema import LOG_BASE
 from skmidas._data.updates import (
     Intake,
     compact_error,
@@ -350,6 +351,8 @@ class UpdatingMixin:
         values = interleave(old, data.values[rows])
         for number, (group, _) in enumerate(self._scales["groups"]):
             values[:, group] /= sizes[:, number].repeat(2)[:, None]
+        if LOG_BASE in data.columns.signals:
+            values[:, data.columns.signals[LOG_BASE]] -= np.log(sizes[:, 0].repeat(2))
         days = interleave(np.array([own["days"][-1] for own in before]), data.ordinals[rows])
         index: pd.Index = to_dates(days)
         pairs = Features(values, data.columns, index, days, data.named, True, pair_keys=keys)

@@ -30,8 +30,8 @@ class Measures(NamedTuple):
     volatility: FloatArray  # NaN too if no price moved, so that a halt is not taken for calm
 
 
-def measure_bars(run: Running, known_until: float | None) -> Measures:
-    """Measure each bar, and warn of wrong prices after the day `known_until`, or in a fit."""
+def measure_bars(run: Running, check_splits: bool) -> Measures:
+    """Measure each bar, and warn of the new bars that seem wrong."""
     columns = run.bars.columns
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = {name: 100 * np.log(columns[name]) for name in OHLC}
@@ -53,14 +53,13 @@ def measure_bars(run: Running, known_until: float | None) -> Measures:
     volatility = np.minimum(volatility, np.fmax(_LARGEST_DAY * usual, least))
     volatility[volatility == 0] = np.nan
 
-    day_before = run.before("day", run.bars.days.astype(np.float64))
-    if known_until is None:  # `log_returns` has looked for splits in the training rows
-        _warn_of_bad_bars(run, is_bad)
-    else:
-        is_new = run.bars.days > known_until
-        _warn_of_bad_bars(run, is_bad & is_new)
-        # An adjusted close has no splits, except where new rows meet the stored ones.
-        may_be_split = is_new & (day_before <= known_until) if ADJUSTED in columns else is_new
+    is_new = run.bars.is_new
+    _warn_of_bad_bars(run, is_bad & is_new)
+    if check_splits:
+        # An adjusted close has no splits, except where the new bars meet the stored ones.
+        may_be_split = is_new.copy()
+        if ADJUSTED in columns:
+            may_be_split[1:] &= ~is_new[:-1] | (np.diff(run.series) > 0)
         _warn_of_splits(run, may_be_split & jumps_like_split(returns, span), returns)
     return Measures(returns, night, volatility)
 

@@ -18,7 +18,9 @@ from skmidas.features._price_columns import OHLC, find_prices, is_volume
 
 ADJUSTED, VOLUME = "adj close", "volume"
 # Prices that are rounded to cents change by the same factor only to about this precision.
-_ROUNDING = 2e-3
+ROUNDING = 2e-3
+# Prices that differ by less are the same, but for the rounding of a division.
+_SAME = 1e-9
 
 
 class Bars(NamedTuple):
@@ -28,6 +30,12 @@ class Bars(NamedTuple):
     lengths: IntArray  # the number of bars in each series, which may be 0
     days: IntArray
     columns: dict[str, FloatArray]
+    is_new: BoolArray  # whether the bar has yet to be checked
+
+    @property
+    def series(self) -> IntArray:
+        """The position of each bar's series."""
+        return np.repeat(np.arange(len(self.assets)), self.lengths)
 
 
 class Wanted(NamedTuple):
@@ -104,18 +112,23 @@ def arrange(data: Dataset) -> tuple[Bars, Wanted]:
         series[rows] = number
     columns = {name: data.values[:, i][order] for i, name in enumerate(data.columns)}
     assets, lengths = [asset for asset, _ in data.segments], np.array(list(map(len, traded)))
-    return Bars(assets, lengths, data.ordinals[order], columns), Wanted(series, data.ordinals)
+    bars = Bars(assets, lengths, data.ordinals[order], columns, np.ones(len(order), dtype=bool))
+    return bars, Wanted(series, data.ordinals)
 
 
-def merge(past: Dataset, new: Dataset, joined: list[Joined]) -> tuple[Bars, Wanted]:
+def join_bars(
+    past: Dataset, new: Dataset, joined: list[Joined], *, rebase: bool
+) -> tuple[Bars, Wanted]:
     """Return the bars of the training rows and the new rows together, and the new rows.
 
-    Where both have a bar for a day, the new one wins.
+    Where both have a bar for a day, the new one wins. With `rebase`, the first such day says
+    whether the earlier prices have been adjusted since.
     """
     numbers = {rows[0]: number for number, (_, rows) in enumerate(past.segments)}
     assets, was_known = [asset for asset, _ in past.segments], has_close(past)
     days = [past.ordinals[rows[was_known[rows]]] for _, rows in past.segments]
     values = [past.values[rows[was_known[rows]]] for _, rows in past.segments]
+    last_days = [own[-1] if len(own) else -np.inf for own in days]
     series, known = np.empty(len(new), dtype=np.intp), has_close(new)
     for (asset, rows), each in zip(new.segments, joined, strict=True):
         traded = rows[known[rows]]
@@ -123,12 +136,13 @@ def merge(past: Dataset, new: Dataset, joined: list[Joined]) -> tuple[Bars, Want
         if each.trained is None:
             series[rows] = len(assets)
             assets.append(asset)
+            last_days.append(-np.inf)
             days.append(new_days)
             values.append(new_values)
             continue
         series[rows] = number = numbers[each.trained.rows[0]]
         old_values = values[number]
-        if len(traded) and len(same := np.flatnonzero(days[number] == new_days[0])):
+        if rebase and len(traded) and len(same := np.flatnonzero(days[number] == new_days[0])):
             old_values = old_values * change_of_basis(
                 old_values[same[0]], new_values[0], new.columns
             )
@@ -136,7 +150,8 @@ def merge(past: Dataset, new: Dataset, joined: list[Joined]) -> tuple[Bars, Want
         values[number] = np.concatenate([new_values, old_values])[first]
     table = np.concatenate(values)
     columns = {name: np.ascontiguousarray(table[:, i]) for i, name in enumerate(new.columns)}
-    bars = Bars(assets, np.array(list(map(len, days))), np.concatenate(days), columns)
+    lengths, all_days = np.array(list(map(len, days))), np.concatenate(days)
+    bars = Bars(assets, lengths, all_days, columns, all_days > np.repeat(last_days, lengths))
     return bars, Wanted(series, new.ordinals)
 
 
@@ -150,11 +165,11 @@ def change_of_basis(old: FloatArray, new: FloatArray, columns: list[str]) -> Flo
         ratios = new / old
         changes = np.log(ratios[: len(OHLC)])
     changes = changes[np.isfinite(changes)]
-    size = abs(changes.mean())
-    if np.ptp(changes) > min(size / 2, _ROUNDING):
-        return np.ones(len(columns))
-    if VOLUME in columns and size == 0:
-        ratios[columns.index(VOLUME)] = 1.0
+    size, spread = abs(changes.mean()), np.ptp(changes)
     factors = np.where(np.isfinite(ratios) & (ratios > 0), ratios, 1.0)
-    factors[: len(OHLC)] = ratios[OHLC.index("close")]
+    if max(size, spread) < _SAME:
+        return np.where(np.array(columns) == ADJUSTED, factors, 1.0)
+    if spread > min(size / 2, ROUNDING):
+        return np.ones(len(columns))
+    factors[: len(OHLC)] = factors[OHLC.index("close")]
     return factors

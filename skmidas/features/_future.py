@@ -22,7 +22,7 @@ def add_tomorrow(
 ) -> tuple[pd.Index, pd.DataFrame]:
     """Date the next rows, and add the first to `today`, which is the end of `series`."""
     has_tomorrow = bool(np.isnan(today.values[-1, series.columns.index(layout.returns)]))
-    dates, rows = labels_after(today, series, horizon, has_tomorrow, calendar), today.to_frame()
+    dates, rows = _labels_after(today, series, horizon, has_tomorrow, calendar), today.to_frame()
     if not today.named:
         rows.columns = range(rows.shape[1])
     if not has_tomorrow:
@@ -35,7 +35,7 @@ def add_tomorrow(
     return dates, rows
 
 
-def labels_after(
+def _labels_after(
     today: Table, series: Table, count: int, has_tomorrow: bool, calendar: TradingCalendar | None
 ) -> pd.Index:
     """Label the rows that follow the last row with values, as the index of `today` would."""

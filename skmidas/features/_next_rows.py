@@ -20,7 +20,6 @@ from skmidas._data.panel import going_on, sort_assets
 from skmidas._utils.findings import about, warn
 from skmidas._utils.typing import IntArray
 from skmidas.exceptions import GapWarning
-from skmidas.features._layout import Layout
 from skmidas.features._recent import Recent, as_series, calendar_key
 
 
@@ -70,7 +69,8 @@ def _find_gap(
 
 
 def add_next_rows(
-    layout: Layout,
+    returns_column: str,
+    known_columns: list[str],
     recent: Mapping[Hashable, Recent],
     assets: list[Hashable],
     new: Dataset | None,
@@ -85,7 +85,7 @@ def add_next_rows(
     ends = {a: (recent[a]["days"], recent[a]["clock"], False) for a in assets if a in recent}
     values = np.full((len(assets), len(like.columns)), np.nan)
     if new is not None:
-        clock, returns = time_of_day(new), new.values[:, new.columns.index(layout.returns)]
+        clock, returns = time_of_day(new), new.values[:, new.columns.index(returns_column)]
         numbers = {asset: number for number, asset in enumerate(assets)}
         for (asset, rows), before in zip(new.segments, going_on(recent, new), strict=True):
             days, has_tomorrow = new.ordinals[rows], bool(np.isnan(returns[rows[-1]]))
@@ -115,11 +115,11 @@ def add_next_rows(
     dates = label_block(every_day, like)
     if known is not None:
         given = OwnSeries(index_by_asset(known, like.asset_name))
-        columns = [like.columns.index(column) for column in layout.known]
+        columns = [like.columns.index(column) for column in known_columns]
         for number, asset in enumerate(assets):
             own_dates = as_series(like, days[number], values[:0]).index
             with about(asset):
-                first = read_future(given.of(asset), layout.known, own_dates, period)[0]
+                first = read_future(given.of(asset), known_columns, own_dates, period)[0]
             values[number, columns] = np.where(np.isnan(first), values[number, columns], first)
     tomorrow = Block(assets=assets, codes=codes, days=days[:, 0], clock=clocks, values=values)
     return dates, to_dataset(tomorrow if new is None else merge([to_block(new), tomorrow])[0], like)

@@ -1,5 +1,6 @@
 """The transformer that turns daily bars into signals of the variance to come."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,6 @@ import pandas as pd
 
 from skmidas._calendar.dates import format_day, weekdays
 from skmidas._calendar.periods import spacing, trading_week
-from skmidas._calendar.sessions import read_calendar
 from skmidas._core.steps import BaseFeatureBuilder
 from skmidas._data.dataset import Dataset
 from skmidas._data.history import (
@@ -20,7 +20,8 @@ from skmidas._data.history import (
 )
 from skmidas._data.schema import LOG_BASE, daily_name, ohlcv_name
 from skmidas._data.totals import check_days
-from skmidas._utils.findings import about, listing, user_call
+from skmidas._data.updates import building_features, current_intake, is_compact, updates_of
+from skmidas._utils.findings import listing, user_call
 from skmidas._utils.memo import one_call
 from skmidas._utils.typing import Data, FloatArray
 from skmidas._utils.validation import check_cells, check_horizon, rollback_on_error
@@ -28,14 +29,16 @@ from skmidas.features import _bar_signals as signals
 from skmidas.features._assets import check_calendar
 from skmidas.features._bar_measures import measure_bars
 from skmidas.features._bar_periods import find_periods
-from skmidas.features._bars import VOLUME, arrange, has_close, merge, read_bars
-from skmidas.features._future import labels_after
+from skmidas.features._bar_updating import BarUpdatingMixin
+from skmidas.features._bars import VOLUME, arrange, join_bars, read_bars
 from skmidas.features._market import warn_of_absent
+from skmidas.features._next_rows import add_next_rows
 from skmidas.features._outside import Events, check_implied_is_fresh, implied_on, read_implied
+from skmidas.features._recent import FEWEST_KEPT
 from skmidas.features._running import Running
 
 
-class OhlcvFeatures(BaseFeatureBuilder):
+class OhlcvFeatures(BarUpdatingMixin, BaseFeatureBuilder):
     """Signals of the variance to come, from daily open, high, low, close and volume.
 
     It stands where `MidasFeatures` would, and each row holds only what was known before its day.
@@ -139,13 +142,11 @@ class OhlcvFeatures(BaseFeatureBuilder):
             the log of the recent daily volatility in percent; and the signals. All but the return
             are NaN on an asset's first 61 rows.
         """
-        past, data = read_history(self), read_bars(X)
-        joined = join_history(self, past, data, self.calendar)
-        warned = warn_of_breaks(data, joined)
-        if data.is_panel:
-            warn_of_absent(past, data, None, self.calendar)
-        values = self._build(Running(*merge(past, data, joined), {}), self.last_day_)
-        return self._frame(data, values, warned)
+        data, intake = read_bars(X), current_intake()
+        if updates_of(self) is None and intake is None:
+            return self._frame(data, *self._replay(read_history(self), data))
+        with building_features():
+            return self._frame(data, self._transform_updated(data, intake), [CALENDAR_CHECKED])
 
     def fit_transform(self, X: Data, y: Data = None, **fit_params: Any) -> pd.DataFrame:
         """Do `fit` and then `transform`, reading X once.
@@ -191,24 +192,20 @@ class OhlcvFeatures(BaseFeatureBuilder):
         """
         if known is not None:
             raise ValueError("OhlcvFeatures has no known columns. Pass announced dates as events.")
-        past, horizon = read_history(self), check_horizon(horizon)
-        data = past if X is None else read_bars(X)
-        joined, is_bar = join_history(self, past, data, self.calendar), has_close(data)
-        last_rows = {asset: segment.rows[-1] for asset, segment in data.latest.items()}
-        dates, frames = [], []
-        for segment, each in zip(data.segments, joined, strict=True):
-            asset, today = segment.asset, data.series(segment)
-            rows = today.to_frame()
-            if segment.rows[-1] == last_rows[asset]:
-                has_tomorrow = not is_bar[segment.rows[-1]]
-                with about(asset):
-                    calendar = read_calendar(self.calendar, asset)
-                    days = labels_after(today, each.series, horizon, has_tomorrow, calendar)
-                dates.append((asset, days))
-                if not has_tomorrow:
-                    rows = rows.reindex(rows.index.append(days[:1]))
-            frames.append((asset, rows))
-        return data.make_index(dates), data.make_frame(frames)
+        horizon, updates = check_horizon(horizon), updates_of(self)
+        if updates is None and X is None:
+            X = read_history(self).to_frame()
+        like, _ = self._read_rows(X)
+        new: Dataset | None = None if X is None else like
+        if updates is not None and (new is None or is_compact(self)):
+            recent = updates["recent"]
+            new = None if new is None else self._only_new_rows(new)
+        else:
+            recent = _days_before(self._known_rows(), like)
+        assets = list(recent if X is None else like.latest)
+        settings = horizon, None, self.calendar, None
+        dates, rows = add_next_rows("close", [], recent, assets, new, like, *settings)
+        return dates, rows.to_frame()
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the output columns.
@@ -238,7 +235,6 @@ class OhlcvFeatures(BaseFeatureBuilder):
                 asset: trading_week(data.ordinals[rows]).tolist() for asset, rows in data.assets
             }
             self.usual_week_ = self.weeks_[data.longest.asset]
-            self.last_day_ = int(data.ordinals[has_close(data)].max(initial=days[0]))
             self.signals_ = signals.list_signals(
                 self.days_,
                 np.any(list(self.weeks_.values()), axis=0),
@@ -248,7 +244,8 @@ class OhlcvFeatures(BaseFeatureBuilder):
             )
             self.known_ = []
             store_history(self, data)
-            return data, self._build(Running(*arrange(data), {}), None)
+            # `log_returns` has looked for splits in the training rows.
+            return data, self._build(Running(*arrange(data), {}), check_splits=False)
 
     def _check_overlap(self, data: Dataset) -> None:
         """Refuse an implied volatility or events that have nothing to do with the bars."""
@@ -268,13 +265,21 @@ class OhlcvFeatures(BaseFeatureBuilder):
                     f"{listing(assets)}. Use the same names in both."
                 )
 
-    def _build(self, run: Running, known_until: float | None) -> FloatArray:
-        """Return the features of the wanted rows. Bars up to `known_until` have been checked."""
+    def _replay(self, past: Dataset, data: Dataset) -> tuple[FloatArray, list[str]]:
+        """Return the features of some rows by a run over all the bars, and any warnings of gaps."""
+        joined = join_history(self, past, data, self.calendar)
+        warned = warn_of_breaks(data, joined)
+        if data.is_panel:
+            warn_of_absent(past, data, None, self.calendar)
+        return self._build(Running(*join_bars(past, data, joined, rebase=True), {})), warned
+
+    def _build(self, run: Running, check_splits: bool = True) -> FloatArray:
+        """Return the features of the wanted rows."""
         for argument, its_signal in (("implied", "implied5"), ("events", "event")):
             if (getattr(self, argument) is None) == (its_signal in self.signals_):
                 raise ValueError(f"{argument} has been added or removed since fit. Fit again.")
         check_cells(len(run.wanted.days), 2 + len(self.signals_))
-        measures = measure_bars(run, known_until)
+        measures = measure_bars(run, check_splits)
         base = signals.measure_base(run, measures)
         values = np.empty((len(run.wanted.days), 2 + len(self.signals_)), order="F")
         values[:, 0] = run.known("return", measures.returns)
@@ -306,3 +311,14 @@ class OhlcvFeatures(BaseFeatureBuilder):
             warned = [*warned, CALENDAR_CHECKED]
         features = pd.DataFrame(values, data.index, self.get_feature_names_out(), copy=False)
         return self._as_output(features, warned)
+
+
+def _days_before(past: Dataset, data: Dataset) -> dict[Hashable, Any]:
+    """Return each asset's last days before its rows in `data`, to show its trading week."""
+    first_days = {asset: data.ordinals[rows[0]] for asset, rows in data.assets}
+    found = {}
+    for asset, rows in past.assets:
+        days = past.ordinals[rows]
+        if len(days := days[days < first_days.get(asset, -np.inf)]):
+            found[asset] = {"days": days[-FEWEST_KEPT:], "clock": 0}
+    return found

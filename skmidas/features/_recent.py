@@ -26,7 +26,7 @@ from skmidas.features._layout import Context, Layout
 from skmidas.features._missing import fill_forward
 
 # The dates to come are worked out from the last 50 rows.
-_FEWEST_KEPT = 51
+FEWEST_KEPT = 51
 
 
 class Recent(TypedDict):
@@ -188,7 +188,7 @@ def _cut_all(
     """Return the state of each asset of a group, without the rows that no later one can need."""
     with muted(Warning):
         first = layout.first_row_needed(joined, context)
-    first = max(min(first, len(group.days) - _FEWEST_KEPT), 0)
+    first = max(min(first, len(group.days) - FEWEST_KEPT), 0)
     days, values = group.days[first:].copy(), group.values[:, first:].copy()
     for column in [*context.missing.filled_columns, *layout.static] if first else ():
         position = joined.series.columns.index(column)

@@ -35,8 +35,8 @@ class Running:
     def __init__(self, bars: Bars, wanted: Wanted, state: State) -> None:
         self.bars, self.wanted, self.state = bars, wanted, state
         self.next_state: State = {}
-        n_series, n_bars = len(bars.assets), len(bars.days)
-        self.series = np.repeat(np.arange(n_series), bars.lengths)
+        n_bars = len(bars.days)
+        self.series = bars.series
         stops = np.cumsum(bars.lengths)
         self._has_bars = bars.lengths > 0
         self._starts = stops - bars.lengths

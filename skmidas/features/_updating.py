@@ -13,7 +13,6 @@ from skmidas._data.breaks import same_values
 from skmidas._data.dataset import Dataset
 from skmidas._data.history import (
     check_same_columns,
-    drop_history,
     example_row,
     read_example,
     read_history,
@@ -84,10 +83,6 @@ class UpdatingMixin(ReceivingMixin):
                 first = past.ordinals[0]
         ordinals = first + np.arange(len(data))
         return replace(data, index=pd.Index(ordinals), ordinals=ordinals, indexed=True)
-
-    def _drop_rows(self: Any) -> None:
-        if updates_of(self) is not None:
-            drop_history(self)
 
     def _has_happened(self: Any, data: Dataset) -> BoolArray:
         return ~np.isnan(data.values[:, data.columns.index(self.returns_)])
@@ -237,18 +232,10 @@ class UpdatingMixin(ReceivingMixin):
                 with muted(GapWarning):
                     return self._extend(write(longer), horizon, known)
         settings = horizon, known, self.calendar, period
-        dates, rows = add_next_rows(self._layout(), recent, assets, new, data, *settings)
+        dates, rows = add_next_rows(
+            self.returns_, self.known_, recent, assets, new, data, *settings
+        )
         return dates, write(rows)
-
-    def _without_repeats(self: Any, data: Dataset) -> Dataset | None:
-        """Return the new rows of X. The others must repeat each asset's last rows."""
-        for asset, rows in data.latest.values():
-            recent = self.updates_["recent"].get(asset)
-            if recent is not None and data.ordinals[rows[-1]] < recent["days"][-1]:
-                raise compact_error(f"A forecast from {data.label(rows[-1])} needs the older rows")
-        is_new, stored = self._look_up(data)
-        self._check_repeats(data, is_new, stored, np.zeros(len(data), dtype=bool))
-        return data.take(np.flatnonzero(is_new)) if is_new.any() else None
 
 
 def _without_old_means(markets: dict[str, Any], state: dict[str, Any]) -> dict[str, Any]:

@@ -62,6 +62,8 @@ def update(model: Model, X: Data) -> Model:
         that the model already has are skipped, so a job can be run again. Changed values for such
         a row are a revision, which runs the model over all its rows again. With
         ``MidasFeatures(market=True)``, so is a new row from before the model's latest date.
+        With daily bars, start X with the last day that the model has. If a split or a dividend
+        has changed that day's prices by a common factor, the model adjusts for it.
 
     Returns
     -------
@@ -96,7 +98,10 @@ def update(model: Model, X: Data) -> Model:
         _start(feeds, changes)
         if np.shape(to_pandas(X))[:1] == (0,):
             return model
-        arrivals = [feed.source._sort_rows(feed.head.transform(X)) for feed in feeds]
+        # Sorting the rows may show that the basis of adjusted prices has changed.
+        with taking_in(sorting := Intake("continue")):
+            arrivals = [feed.source._sort_rows(feed.head.transform(X)) for feed in feeds]
+        changes.apply(sorting)
         if any(each.revised is not None for each in arrivals):
             with muted(GapWarning, LookAheadWarning):
                 _restart(feeds, arrivals, changes)

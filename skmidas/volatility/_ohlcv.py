@@ -72,6 +72,7 @@ class OhlcvRegressor(StoredCovarianceMixin, BaseVolatility):
     """
 
     _skips_bad_days = True
+    _takes_pairs = True
 
     def __init__(self, period: int = 1, *, penalty: float = 1.0) -> None:
         self.period = period
@@ -221,6 +222,10 @@ class OhlcvRegressor(StoredCovarianceMixin, BaseVolatility):
         if days == self.period_:
             return days * self.filter(features)[rows]
         return super().filter_totals(features, rows, days)
+
+    def last_state(self, features: Features) -> FloatArray:
+        """Return an empty state for `update`, since a forecast reads only its own row."""
+        return np.empty(0)
 
     def describe(self) -> str:
         period = f"; periods of {self.period_} days" if self.period_ > 1 else ""
