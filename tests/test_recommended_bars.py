@@ -173,6 +173,9 @@ def test_wrappers_searches_and_walk_forward():
     bounds = ForecastInterval(model).fit(X[PAST], Y[PAST]).predict(X[first_fold])
     assert ((bounds[:, 0] < held) & (held < bounds[:, 1])).all()
 
+    inside = make_pipeline(clone(model[0]), ForecastInterval(model[1])).fit(X[PAST], Y[PAST])
+    assert_allclose(bounds, inside.predict(X[first_fold]))  # so both track their coverage
+
     each = forecast(PerAsset(model).fit(X, Y))
     assert each["S0"].item() == pytest.approx(forecast(model.fit(X.loc["S0"], Y["S0"])).item())
 

@@ -93,7 +93,8 @@ class Forecaster:
                     "Put one MultiDayRegressor around the average."
                 )
             # A frozen or a transformed regressor may have been fitted to the squares.
-            if squares and other.kind != "variance" and not (branch.frozen or is_transformed):
+            is_of_squares = other.squares or other.kind == "variance"
+            if squares and not (is_of_squares or branch.frozen or is_transformed):
                 warn(
                     f"This average adds the variance of the returns to the forecast of a "
                     f"{branch.name}, which was fitted to the returns themselves. Pass the squared "

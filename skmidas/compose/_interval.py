@@ -84,6 +84,7 @@ class ForecastInterval(BaseWrapper):
     """
 
     output_name = "interval"
+    outcome_in_features_ = False  # whether `outcome_column_` is among the model's features
 
     def __init__(self, estimator: BaseEstimator, coverage: float = 0.9) -> None:
         self.estimator = estimator
@@ -123,6 +124,15 @@ class ForecastInterval(BaseWrapper):
         self.errors_ = self._measure_errors(estimator, data, outcomes)
 
         self.outcome_column_, self.column_power_ = find_outcome_column(data, self._is_raw)
+        if (
+            self.outcome_column_ is None
+            and self._is_raw
+            and model.first.builder_position is not None
+        ):
+            # Daily bars have no column of returns, but their features do.
+            self.outcome_in_features_ = True
+            features = self._outcome_table(data)
+            self.outcome_column_, self.column_power_ = find_outcome_column(features, is_raw=False)
         self.last_day_ = int(_day_labels(data).max())
 
     def _check_estimator(self) -> None:
@@ -140,6 +150,16 @@ class ForecastInterval(BaseWrapper):
     def _is_raw(self) -> bool:
         """Whether X holds each day's own values, because the model builds its features itself."""
         return bool(feature_builders(self.estimator))
+
+    def _outcome_table(self, data: Dataset) -> Dataset:
+        """Return the rows with the table that holds `outcome_column_`."""
+        if (
+            not self.outcome_in_features_
+            or (branch := self._model().first).builder_position is None
+        ):
+            return data
+        with muted(Warning):  # the model's own run gives these warnings
+            return replace(data, X=branch.transform(as_passed(data), branch.builder_position + 1))
 
     def _measure_errors(
         self, estimator: BaseEstimator, data: Dataset, outcomes: FloatArray
@@ -212,7 +232,10 @@ class ForecastInterval(BaseWrapper):
         data = self._read_data(X)
         wanted = np.arange(len(data))[slice(None) if rows is None else rows]
         tracked = np.flatnonzero(_day_labels(data) > self.last_day_)
-        known = read_outcomes(data, self.outcome_column_, self.column_power_)
+        known = None
+        if self.outcome_column_ is not None:
+            table = self._outcome_table(data)
+            known = read_outcomes(table, self.outcome_column_, self.column_power_)
         if known is None:
             tracked = tracked[:0]
         needed = np.union1d(wanted, tracked)
@@ -250,7 +273,7 @@ class ForecastInterval(BaseWrapper):
     def _track(self, data: Dataset) -> FloatArray:
         """Return the corrected bounds of the rows of a record that come after training."""
         forecasts, yesterday = data.values.T
-        if self._is_raw:
+        if self._is_raw and not self.outcome_in_features_:
             yesterday = day_before(data, yesterday)
         rows, corrected = np.flatnonzero(data.ordinals > self.last_day_), self._bounds(forecasts)
         bounds = corrected[rows]

@@ -67,7 +67,7 @@ def measure_bars(run: Running, check_splits: bool) -> Measures:
 def _by_series(run: Running, marks: BoolArray) -> dict[int, list[int]]:
     """List the marked bars of each series that has any."""
     found: dict[int, list[int]] = {}
-    for bar in np.flatnonzero(marks):
+    for bar in np.flatnonzero(marks).tolist():
         found.setdefault(run.series[bar], []).append(bar)
     return found
 

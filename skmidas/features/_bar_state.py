@@ -92,7 +92,9 @@ def settle(bars: Bars, state: State) -> Settled:
     )
 
 
-def keep_recent(recent: Mapping[Hashable, Any], n_stored: int, bars: Bars, data: Dataset) -> dict[Hashable, Any]:
+def keep_recent(
+    recent: Mapping[Hashable, Any], n_stored: int, bars: Bars, data: Dataset
+) -> dict[Hashable, Any]:
     """Add to each asset's last rows, by which repeats are recognised and the next rows dated.
 
     The first `n_stored` series continue `recent`, and `data` ends with each asset's last row.
