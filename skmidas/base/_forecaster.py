@@ -68,7 +68,14 @@ from skmidas.exceptions import (
 # Below this many usable rows, estimates of a variance or a tail say little.
 _FEW_ROWS = 100
 # The methods that return forecasts, which are checked against the data.
-_FORECASTS = "filter", "filter_ahead", "filter_ahead_known", "filter_totals", "filter_shortfall"
+_FORECASTS = (
+    "filter",
+    "filter_ahead",
+    "filter_ahead_known",
+    "filter_scenario",
+    "filter_totals",
+    "filter_shortfall",
+)
 _NO_SCALE = (
     f" until there are {FEWEST_ROWS} earlier rows to take a scale from. Pass those rows too, if "
     "any exist."

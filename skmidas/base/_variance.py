@@ -284,7 +284,7 @@ class BaseVolatility(BaseForecaster):
         self, method: str, whole: Features, wanted: IntArray, fill: Any, **params: Any
     ) -> FloatArray:
         values = super()._run_series(method, whole, wanted, fill, **params)
-        if method in ("filter_ahead", "filter_ahead_known", "filter_totals"):
+        if method in ("filter_ahead", "filter_ahead_known", "filter_scenario", "filter_totals"):
             is_total = method == "filter_totals"
             horizon = params["days"] if is_total else params["horizons"][-1]
             if horizon > NEAR:

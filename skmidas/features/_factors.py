@@ -48,10 +48,11 @@ class Factors:
             each.values_of(wanted, rows[starts], name in filled).ravel()
             for name, each in alignments.items()
         ]
-        outputs = self._transform(np.column_stack(inputs))
+        outputs = self.transform(np.column_stack(inputs))
         return np.diff(edges), outputs.reshape(len(starts), K, self.n_outputs)
 
-    def _transform(self, inputs: FloatArray) -> FloatArray:
+    def transform(self, inputs: FloatArray) -> FloatArray:
+        """Return the outputs for rows of inputs; NaN for a row that lacks any."""
         outputs = np.full((len(inputs), self.n_outputs), np.nan)
         complete = np.flatnonzero(~np.isnan(inputs).any(axis=1))
         keys = [inputs[row].tobytes() for row in complete]

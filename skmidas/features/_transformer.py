@@ -42,6 +42,7 @@ from skmidas.features._assets import (
 from skmidas.features._layout import Layout
 from skmidas.features._market import market_columns
 from skmidas.features._rebuild import Rebuilder
+from skmidas.features._scenario import ScenarioMixin
 from skmidas.features._sources import reads_columns
 from skmidas.features._static import (
     Categories,
@@ -54,7 +55,7 @@ from skmidas.features._static import (
 from skmidas.features._updating import UpdatingMixin
 
 
-class MidasFeatures(UpdatingMixin, BaseFeatureBuilder):
+class MidasFeatures(ScenarioMixin, UpdatingMixin, BaseFeatureBuilder):
     """Daily lags and low-frequency lags, so that each row holds only its own past.
 
     Where an argument accepts a dict, it gives each MIDAS variable or column its own setting. Lags

@@ -24,6 +24,7 @@ from skmidas._utils.validation import check_horizon, check_option
 from skmidas.base import Features
 from skmidas.compose import ForecastInterval, MultiDayRegressor, PerAsset
 from skmidas.exceptions import CapabilityError, DataWarning, ForecastWarning
+from skmidas.inspection._scenario import follow_scenario, read_scenario
 
 _NEEDS_TAIL = "The expected shortfall", "Use a Value-at-Risk model."
 
@@ -36,6 +37,7 @@ def forecast(
     horizon: int = 1,
     known: Data = None,
     method: str = "predict",
+    midas: Any = None,
 ) -> pd.Series | pd.DataFrame:
     """Forecast the days after the last row.
 
@@ -47,13 +49,18 @@ def forecast(
         Each day's own values up to today; by default the training rows. A last row with no
         return stands for the first day to forecast, which is how to skip a holiday.
     horizon : int, default=1
-        The number of days. Only models of the variance that are built on `skmidas.base` go
-        beyond one.
+        The number of days. Only `MidasRegressor`, and models of the variance that are built on
+        `skmidas.base`, go beyond one.
     known : DataFrame, Series or dict, optional
         The values on the days to forecast of the columns in ``MidasFeatures(known=...)``. They
         are matched by date, or taken in order if they have no dates.
     method : {"predict", "expected_shortfall"}, default="predict"
         Whether a Value-at-Risk model returns its quantile or its expected shortfall.
+    midas : dict of Series, optional
+        A scenario: by MIDAS variable, one value for each period that is not yet published on the
+        first day. Each value enters the long-run component when it would be published. After the
+        last of them, the long run stays as it is. In a panel, a Series that is indexed by asset
+        and date gives each asset its own scenario.
 
     Returns
     -------
@@ -81,12 +88,19 @@ def forecast(
     forecaster, tail = adapt(model), method == "expected_shortfall"
     if tail:
         forecaster.require("filter_shortfall", *_NEEDS_TAIL)
-    result = forecaster.average(lambda branch: _forecast(branch, X, horizon, known, tail))
+    scenario = {} if midas is None else read_scenario(midas, forecaster)
+
+    def one(branch: Branch, horizon: int, lags: Any) -> Labelled:
+        return _forecast(branch, X, horizon, known, tail, lags)
+
+    result = forecaster.average(lambda b: follow_scenario(b, X, horizon, known, scenario, one))
     result.attrs["days"] = forecaster.target.days
     return result
 
 
-def _forecast(branch: Branch, X: Data, horizon: int, known: Data, tail: bool) -> Labelled:
+def _forecast(
+    branch: Branch, X: Data, horizon: int, known: Data, tail: bool, lags: Any
+) -> Labelled:
     check_is_fitted(branch.last)
     if horizon > 1 and not branch.can("filter_ahead"):
         raise CapabilityError(
@@ -99,6 +113,8 @@ def _forecast(branch: Branch, X: Data, horizon: int, known: Data, tail: bool) ->
     if horizon > 1:
         method, params = _method_ahead(branch, known, days)
         params["horizons"] = range(1, horizon + 1)
+        if lags is not None:
+            method, params["scenario"] = "filter_scenario", lags
     with collected_findings() as findings:
         values = replace(branch, steps=()).run(method, features, rows, **params)
     for finding in findings:

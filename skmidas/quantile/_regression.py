@@ -55,14 +55,17 @@ class BaseQuantileRegression(BaseTrackingQuantile):
         self.shortfall_ratio_ = weighted_sum(returns[hits], weight) / total if total else np.nan
 
     @property
-    @from_training_rows
     def std_errors_(self) -> pd.Series:
         """Sandwich standard errors, 0 for what is held or on a bound; computed when asked for."""
-        return standard_errors(self.cov_params_, self.params_)
+        return standard_errors(self._covariance(), self.params_)
 
     @property
     def cov_params_(self) -> pd.DataFrame:
         """The sandwich covariance matrix of the estimates; computed when asked for."""
+        return label_covariance(self._covariance(), self.params_)
+
+    @from_training_rows
+    def _covariance(self) -> FloatArray:
         if hasattr(self, "estimators_"):
             raise AttributeError("With a list of quantiles, each of estimators_ has its own.")
         features, y = self.training_rows()
@@ -75,7 +78,7 @@ class BaseQuantileRegression(BaseTrackingQuantile):
             rows = np.array([gradients[name] for name in free])
             weight = join_weights(self._training_weights())
             covariance = sandwich_covariance(rows, residuals, self.quantile_, self.days_, weight)
-        return label_covariance(with_zeros(covariance, free, self.params_), self.params_)
+        return with_zeros(covariance, free, self.params_)
 
     def statistics(self) -> dict[str, Any]:
         return {"Sum of pinball losses": self.loss_, **super().statistics()}

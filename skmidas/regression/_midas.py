@@ -14,6 +14,7 @@ from skmidas._core.model import require, weight_argument
 from skmidas._data.history import check_fitted
 from skmidas._data.schema import daily_name
 from skmidas._data.table import first_valid
+from skmidas._data.updates import from_training_rows
 from skmidas._optimize.ridge import combine, long_run_covariance
 from skmidas._utils.covariance import StoredCovarianceMixin, mark_unknown, with_zeros
 from skmidas._utils.findings import listing, muted, warn
@@ -313,9 +314,10 @@ class MidasRegressor(StoredCovarianceMixin, BaseForecaster):
         self.bic_ = -2 * self.loglik_ + float(np.log(n)) * (len(params) + 1)
 
     def filter(self, features: Features) -> FloatArray:
+        return self._fitted(features, _coefficients(self))
+
+    def _fitted(self, features: Features, coefficients: FloatArray) -> FloatArray:
         lags = [features.lags(name, K) for name, K in self.K_.items()]
-        linear = self.params_.to_numpy()[: 1 + len(self.ar_)]
-        coefficients = np.concatenate([linear, *self.lag_coefficients_.values()])
         regressors = np.hstack([self._own_lags(features), *lags])
         return np.zeros(len(features)) + combine(regressors, coefficients)
 
@@ -325,13 +327,16 @@ class MidasRegressor(StoredCovarianceMixin, BaseForecaster):
 
     def filter_ahead(self, features: Features, rows: IntArray, horizons: range) -> FloatArray:
         """Forecast each horizon by a regression of its own, as rows by horizons."""
-        return np.column_stack([self._direct(h).filter(features)[rows] for h in horizons])
+        forecasts = [
+            self.filter(features) if h == 1 else self._fitted(features, self._fit_ahead(h))
+            for h in horizons
+        ]
+        return np.column_stack(forecasts)[rows]
 
+    @from_training_rows
     @once_per_call
-    def _direct(self, horizon: int) -> "MidasRegressor":
-        """Return the same regression, fitted to the y of ``horizon - 1`` rows later."""
-        if horizon == 1:
-            return self
+    def _fit_ahead(self, horizon: int) -> FloatArray:
+        """Return the coefficients of the same regression for the y ``horizon - 1`` rows later."""
         (features, y), later = self.training_rows(), slice(horizon - 1, None)
         if 2 * horizon > len(y):
             raise ValueError(
@@ -348,7 +353,7 @@ class MidasRegressor(StoredCovarianceMixin, BaseForecaster):
             raise ValueError(f"No training row that has a weight lies {horizon} ahead of another.")
         earlier = features.take(slice(1 - horizon))
         direct.estimate(earlier, y[later], **weight_argument(self.estimate, weight))
-        return direct
+        return _coefficients(direct)
 
     def has_method(self, method: str) -> bool:
         """Tell whether the model can do something; fitted to totals, it gives only those."""
@@ -400,6 +405,12 @@ class MidasRegressor(StoredCovarianceMixin, BaseForecaster):
     def _columns_read(self, features: Features) -> list[str]:
         # The checks of daily values would take a rate that is held for years for a stale one.
         return []
+
+
+def _coefficients(model: MidasRegressor) -> FloatArray:
+    """Return the intercept, followed by the coefficients of all the lags."""
+    linear = model.params_.to_numpy()[: 1 + len(model.ar_)]
+    return np.concatenate([linear, *model.lag_coefficients_.values()])
 
 
 def _spreads(columns: FloatArray) -> FloatArray:

@@ -331,7 +331,6 @@ class BaseMultiplicative(BaseVolatility):
         return self.calibration_["log_tau_range_"]
 
     @property
-    @from_training_rows
     def std_errors_(self) -> pd.Series:
         """Sandwich standard errors, 0 for what is fixed or on a bound; computed when asked for."""
         return standard_errors(self._covariance(), self.params_)
@@ -341,6 +340,7 @@ class BaseMultiplicative(BaseVolatility):
         """The sandwich covariance matrix of the estimates; computed when asked for."""
         return label_covariance(self._covariance(), self.params_)
 
+    @from_training_rows
     @once_per_call
     def _covariance(self) -> FloatArray:
         samples, model = self.training_samples(), replace(self._model(), bounds=self.bounds_)
@@ -424,8 +424,7 @@ class BaseMultiplicative(BaseVolatility):
         features: Features,
         rows: IntArray,
         horizons: range,
-        lags: Mapping[str, FloatArray],
-        dates: pd.Index,
+        scenario: Mapping[str, Any],
         known: Mapping[str, FloatArray] | None = None,
     ) -> FloatArray:
         """Do `filter_ahead` from one row, while some MIDAS variables follow a scenario.
@@ -434,10 +433,9 @@ class BaseMultiplicative(BaseVolatility):
         ----------
         features, rows, horizons
             As in `filter_ahead`, with one row and the horizons from 1.
-        lags : dict
-            By variable, its lags on each of those days, from `MidasFeatures.future_lags`.
-        dates : Index
-            The days, for messages.
+        scenario : dict
+            The ``dates`` of those days and the variables' ``lags`` on each, as
+            `MidasFeatures.future_lags` gives them.
         known : dict, optional
             As in ``filter_ahead_known``.
 
@@ -446,6 +444,7 @@ class BaseMultiplicative(BaseVolatility):
         ndarray of shape (1, len(horizons))
         """
         long_run, params = self._midas_long_run("A scenario"), self._values()
+        dates, lags = scenario["dates"], scenario["lags"]
         if unused := [name for name in lags if name not in long_run.K]:
             warn(
                 f"This {type(self).__name__} has K=0 for {listing(unused)}, so that part of the "
