@@ -8,24 +8,30 @@ import pandas as pd
 
 from skmidas._calendar.dates import as_dates, day_numbers, period_numbers
 from skmidas._calendar.periods import row_period
-from skmidas._data.dataset import Dataset
 from skmidas._data.frames import move_dates_to_index, to_pandas
+from skmidas._data.history import read_history
 from skmidas._data.long_tables import index_by_asset
 from skmidas._data.own_series import ByAsset, OwnSeries
 from skmidas._data.panel import read_panel
 from skmidas._data.reading import read_table
+from skmidas._data.updates import updates_of
 from skmidas._utils.findings import about, listing, warn
 from skmidas._utils.typing import Data, FloatArray
 from skmidas.exceptions import DataWarning
 
 
-def later_values(past: Dataset, columns: list[str], known: Data, dates: pd.Index) -> dict[Any, Any]:
+def later_values(step: Any, known: Data, dates: pd.Index) -> dict[Any, Any]:
     """Return the known columns on the rows to come past the first, with NaN where none is given.
 
-    `past` holds the training rows. For the dates of a panel, the result is by asset.
+    `step` builds the features. For the dates of a panel, the result is by asset.
     """
-    guide = past.series(past.longest)
-    period = row_period(guide.ordinals, guide.index.freq) if guide.dated else None
+    if (updates := updates_of(step)) is not None:
+        period = updates.get("period")
+    else:
+        past = read_history(step)
+        guide = past.series(past.longest)
+        period = row_period(guide.ordinals, guide.index.freq) if guide.dated else None
+    columns = step.known_
     if (panel := read_panel(dates)) is None:
         return _later_values(columns, known, dates, period)
     given, found = OwnSeries(index_by_asset(known, dates.names[panel.level])), ByAsset()

@@ -90,9 +90,13 @@ def is_compact(step: object) -> bool:
     return "history_" in vars(step) and not len(vars(step)["history_"])
 
 
+class CompactModelError(CapabilityError, AttributeError):
+    """It is also an `AttributeError`, since tools probe properties such as `std_errors_`."""
+
+
 def compact_error(need: str) -> CapabilityError:
     """Return the error for something that needs the rows which a compact model lacks."""
-    return CapabilityError(
+    return CompactModelError(
         f"{need}, but this model is compact: it has only its parameters and its latest state. "
         "Use the model that was passed to `compact`, or fit again."
     )

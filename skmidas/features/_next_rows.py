@@ -71,22 +71,25 @@ def _find_gap(
 def add_next_rows(
     returns_column: str,
     known_columns: list[str],
-    recent: Mapping[Hashable, Recent],
+    state: Mapping[str, Any],
     assets: list[Hashable],
     new: Dataset | None,
     like: Dataset,
     horizon: int,
     known: Any,
     calendar: Any,
-    period: str | None,
 ) -> tuple[pd.Index, Dataset]:
     """Date some assets' next rows, and return the first of them after any `new` rows."""
-    assets = sort_assets(assets)
+    assets, recent, period = sort_assets(assets), state["recent"], state.get("period")
+    numbers = {asset: number for number, asset in enumerate(assets)}
     ends = {a: (recent[a]["days"], recent[a]["clock"], False) for a in assets if a in recent}
     values = np.full((len(assets), len(like.columns)), np.nan)
+    for asset, (day, row) in state.get("tomorrow", {}).items():
+        if asset in ends and day > recent[asset]["days"][-1]:
+            ends[asset] = np.append(recent[asset]["days"], day), recent[asset]["clock"], True
+            values[numbers[asset]] = row
     if new is not None:
         clock, returns = time_of_day(new), new.values[:, new.columns.index(returns_column)]
-        numbers = {asset: number for number, asset in enumerate(assets)}
         for (asset, rows), before in zip(new.segments, going_on(recent, new), strict=True):
             days, has_tomorrow = new.ordinals[rows], bool(np.isnan(returns[rows[-1]]))
             days = days if before is None else np.concatenate([before["days"], days])

@@ -203,8 +203,8 @@ class OhlcvFeatures(BarUpdatingMixin, BaseFeatureBuilder):
         else:
             recent = _days_before(self._known_rows(), like)
         assets = list(recent if X is None else like.latest)
-        settings = horizon, None, self.calendar, None
-        dates, rows = add_next_rows("close", [], recent, assets, new, like, *settings)
+        settings = assets, new, like, horizon, None, self.calendar
+        dates, rows = add_next_rows("close", [], {"recent": recent}, *settings)
         return dates, rows.to_frame()
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:

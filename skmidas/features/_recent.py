@@ -27,6 +27,8 @@ from skmidas.features._missing import fill_forward
 
 # The dates to come are worked out from the last 50 rows.
 FEWEST_KEPT = 51
+# Times the largest recent size.
+_FAR_BEYOND = 3
 
 
 class Recent(TypedDict):
@@ -62,6 +64,7 @@ class Continued(NamedTuple):
     filled: FloatArray  # X with its gaps filled, where `missing` asks for that
     yesterday: FloatArray  # the same for the row before each
     recent: dict[Hashable, Recent]
+    unusual: list[Hashable]  # the assets whose last row is unlike their recent rows
 
 
 def continue_features(
@@ -75,7 +78,9 @@ def continue_features(
     """Build the features of rows that follow the recent ones and, with `keep`, the new state."""
     shape = len(data), len(layout.names())
     check_cells(*shape)
-    found = Continued(np.empty(shape), np.empty(data.values.shape), np.empty(data.values.shape), {})
+    found = Continued(
+        np.empty(shape), np.empty(data.values.shape), np.empty(data.values.shape), {}, []
+    )
     clock = time_of_day(data)
     for group in _find_alike(params, layout, recent, data):
         first, before = group.assets[0], group.before[0]
@@ -94,6 +99,7 @@ def continue_features(
             if keep:
                 clocks = clock[group.rows[:, -1]].tolist()
                 found.recent.update(_cut_all(own, joined, context, group, clocks))
+                found.unusual.extend(group.assets[i] for i in _find_unusual(group.values))
         found.features[group.rows], found.filled[group.rows] = features, filled[:, passed]
         found.yesterday[group.rows] = np.where(passed[:, None] > 0, filled[:, passed - 1], np.nan)
     return found
@@ -172,6 +178,14 @@ def _split_by_gaps(
     for number, pattern in enumerate(lacking):
         patterns.setdefault(number if alone[number] else pattern.tobytes(), []).append(number)
     yield from (group.take(np.array(numbers)) for numbers in patterns.values())
+
+
+def _find_unusual(values: FloatArray) -> IntArray:
+    """Find the assets whose last row has a gap, a new sign or a size far beyond the rows before."""
+    last, earlier = values[:, -1], values[:, -FEWEST_KEPT:-1]
+    lowest, largest = earlier.min(axis=1, initial=np.inf), np.abs(earlier).max(axis=1, initial=0)
+    is_usual = (np.sign(last) >= np.sign(lowest)) & (np.abs(last) <= _FAR_BEYOND * largest)
+    return np.flatnonzero(~is_usual.all(axis=1))
 
 
 def calendar_key(calendar: Any, asset: Hashable) -> Hashable:

@@ -158,6 +158,13 @@ class UpdatingMixin(ReceivingMixin):
                     check_last_row(own, own.fill_gaps(joined.series, context.missing), context)
                 recent[asset] = keep_recent(own, joined, context, asset, int(clock[rows[-1]]))
         state = self._start_state(data, intake) | {"period": period, "recent": recent}
+        # A last training row with no return has told the date of tomorrow, and its known values.
+        has_happened = self._has_happened(past)
+        state["tomorrow"] = {
+            asset: (int(past.ordinals[rows[-1]]), past.values[rows[-1]].copy())
+            for asset, rows in past.latest.values()
+            if not has_happened[rows[-1]]
+        }
         return state | self._start_market(past, data, state)
 
     def _start_market(self: Any, past: Dataset, data: Dataset, state: Any) -> dict[str, Any]:
@@ -193,7 +200,7 @@ class UpdatingMixin(ReceivingMixin):
             state["recent"] = state["recent"] | found.recent
             state["markets"] = _without_old_means(state["markets"], state)
             state["taken"] = add_to_log(state["taken"], to_block(data))
-            state["example"] = example_row(data)
+            state["example"], state["unusual"] = example_row(data), found.unusual
         return features, state
 
     def _continue_market(self: Any, data: Dataset, found: Continued) -> tuple[FloatArray, Any]:
@@ -220,7 +227,7 @@ class UpdatingMixin(ReceivingMixin):
 
     def _extend_updated(self: Any, X: Data, horizon: int, known: Data) -> tuple[pd.Index, Data]:
         """Do `extend` after the rows that were taken."""
-        recent, period = self.updates_["recent"], self.updates_["period"]
+        recent = self.updates_["recent"]
         data, write = self._read_rows(X)
         assets, new = list(recent), None
         if X is not None:
@@ -231,10 +238,8 @@ class UpdatingMixin(ReceivingMixin):
                 longer = self._after_taken(data, all_assets=False)[0]
                 with muted(GapWarning):
                     return self._extend(write(longer), horizon, known)
-        settings = horizon, known, self.calendar, period
-        dates, rows = add_next_rows(
-            self.returns_, self.known_, recent, assets, new, data, *settings
-        )
+        settings = assets, new, data, horizon, known, self.calendar
+        dates, rows = add_next_rows(self.returns_, self.known_, self.updates_, *settings)
         return dates, write(rows)
 
 

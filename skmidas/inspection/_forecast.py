@@ -14,7 +14,6 @@ from skmidas._core.steps import BaseFeatureBuilder, feature_builders, find_parts
 from skmidas._core.usable_rows import warn_of_no_forecasts
 from skmidas._core.volatility_argument import forecasts_volatility
 from skmidas._data.frames import to_pandas
-from skmidas._data.history import read_history
 from skmidas._data.known import later_values
 from skmidas._data.reading import read_rows, rows_of
 from skmidas._utils.arrays import take_rows
@@ -139,7 +138,7 @@ def _method_ahead(branch: Branch, known: Data, days: pd.Index) -> tuple[str, dic
     if known is not None and branch.can("filter_ahead_known"):
         builders = find_parts([branch.steps, branch.members], BaseFeatureBuilder, fitted=True)
         builder = next(each for each in builders if "history_" in vars(each))
-        values = later_values(read_history(builder), builder.known_, known, days)
+        values = later_values(builder, known, days)
         return "filter_ahead_known", {"known": values}
     if known is not None:
         warn(

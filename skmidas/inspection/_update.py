@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
@@ -102,7 +102,7 @@ def update(model: Model, X: Data) -> Model:
         with taking_in(sorting := Intake("continue")):
             arrivals = [feed.source._sort_rows(feed.head.transform(X)) for feed in feeds]
         changes.apply(sorting)
-        if any(each.revised is not None for each in arrivals):
+        if is_revised := any(each.revised is not None for each in arrivals):
             with muted(GapWarning, LookAheadWarning):
                 _restart(feeds, arrivals, changes)
         intake = Intake("continue")
@@ -110,8 +110,11 @@ def update(model: Model, X: Data) -> Model:
             if each.new is not None:
                 _run(feed, each.new, intake)
         changes.apply(intake)
-        if changes.made_any:
-            _try_tomorrow(feeds)
+        for feed, each in zip(feeds, arrivals, strict=True):
+            if is_revised:
+                _try_tomorrow(feed)
+            elif each.new is not None:
+                _try_tomorrow(feed, feed.source.updates_.get("unusual"))
     return model
 
 
@@ -169,7 +172,8 @@ def compact(model: Model) -> Model:
                 _run(feed, rows, None, "filter_shortfall")
         for part in parts:
             part._drop_rows()
-        _try_tomorrow(feeds)
+        for feed in feeds:
+            _try_tomorrow(feed)
     return model
 
 
@@ -182,13 +186,12 @@ class Changes:
 
     def __init__(self) -> None:
         self.replaced: list[tuple[BaseEstimator, Any]] = []
-        self.made_any = False
 
     def apply(self, intake: Intake) -> None:
         """Give each step the state that it has handed to an intake."""
         for step, state in intake.states.values():
             self.replaced.append((step, updates_of(step)))
-            step.updates_, self.made_any = state, True
+            step.updates_ = state
 
     def undo(self) -> None:
         """Put each step back as it was."""
@@ -234,7 +237,6 @@ def _start(feeds: list[Feed], changes: Changes) -> None:
     if any(updates_of(feed.source) is None for feed in feeds):
         with muted(Warning):  # the fit has given the warnings about these rows
             _restart(feeds, [Arrivals(None, None)] * len(feeds), changes)
-        changes.made_any = False
 
 
 def _restart(feeds: list[Feed], arrivals: list[Arrivals], changes: Changes) -> None:
@@ -265,19 +267,25 @@ def _run(feed: Feed, X: Data, intake: Intake | None, method: str = "filter") -> 
             last.predict(features)
 
 
-def _try_tomorrow(feeds: list[Feed]) -> None:
-    """Forecast once, since a model first reads a day's values in the next day's features."""
-    for feed in feeds:
-        is_builder = isinstance(feed.source, BaseFeatureBuilder)
-        try:
-            rows: pd.DataFrame = (feed.source.extend if is_builder else feed.source.next_rows)(
-                None, 1, None
-            )[1]
-        except ValueError:
-            continue  # tomorrow cannot be dated, which is for `forecast` to say
-        builders = [feed.source] if is_builder else feature_builders(feed.source)
-        for column in {name for step in builders for name in np.ravel(step.known).tolist()}:
+def _try_tomorrow(feed: Feed, assets: list[Hashable] | None = None) -> None:
+    """Forecast some assets, or all, so that a bad value is refused before it enters the state.
+
+    A model first reads a day's values in the next day's features.
+    """
+    if assets == []:
+        return
+    is_builder = isinstance(feed.source, BaseFeatureBuilder)
+    extend = feed.source.extend if is_builder else feed.source.next_rows
+    try:
+        rows: pd.DataFrame = extend(None, 1, None)[1]
+    except ValueError:
+        return  # tomorrow cannot be dated, which is for `forecast` to say
+    for step in [feed.source] if is_builder else feature_builders(feed.source):
+        for column in np.ravel(getattr(step, "known", ())).tolist():
             if column in rows:
-                rows[column] = 0.0
-        with suppress(CannotBuildYetError):
-            _run(feed, rows, Intake("trial"))
+                rows[column] = 0.0  # any value will do
+    if assets is not None:
+        latest = read_rows(rows).latest
+        rows = rows.iloc[[latest[asset].rows[-1] for asset in assets]]
+    with suppress(CannotBuildYetError):
+        _run(feed, rows, Intake("trial"))

@@ -19,7 +19,7 @@ from skmidas._checks.outliers import find_halts, without_halts
 from skmidas._checks.variables import check_none_ignored
 from skmidas._core.model import weight_argument
 from skmidas._data.labels import to_index
-from skmidas._data.updates import from_training_rows
+from skmidas._data.updates import from_training_rows, is_compact
 from skmidas._utils.arrays import find_runs
 from skmidas._utils.covariance import label_covariance, standard_errors
 from skmidas._utils.findings import listing, warn
@@ -393,6 +393,13 @@ class BaseMultiplicative(BaseVolatility):
     def _takes_pairs(self) -> bool:
         short_run = self.make_short_run()
         return type(short_run) is Gjr and not short_run.floor
+
+    def _drop_rows(self) -> None:
+        super()._drop_rows()
+        has_residuals = is_compact(self) and "residuals_" in self.calibration_
+        if has_residuals and type(self.make_short_run()) is Gjr:
+            # The forecasts of a plain GJR need only the residuals' moments.
+            self.calibration_ = self.calibration_ | {"residuals_": np.empty(0)}
 
     def filter_long_run(self, features: Features) -> FloatArray:
         """Return each row's tau."""

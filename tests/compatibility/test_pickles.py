@@ -6,6 +6,7 @@ A file is named after its format version and the libraries that wrote it. Never 
 
 import lzma
 import pickle
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from sklearn.pipeline import make_pipeline
 
 from skmidas import (
     ForecastFeature,
+    ForecastInterval,
     GarchMidasRegressor,
     HarRegressor,
     MidasFeatures,
@@ -27,9 +29,11 @@ from skmidas import (
     PerAsset,
     ScaledTargetRegressor,
     VolatilityQuantile,
+    compact,
     expected_shortfall,
     forecast,
     summary,
+    update,
 )
 from skmidas._utils.compatibility import FORMAT
 from skmidas.datasets import make_garch_midas
@@ -78,6 +82,8 @@ def test_stored_models_load_whole(path):
             assert_allclose(found[kind], values, rtol=rtol, err_msg=f"{name}: {kind}")
     for name, (data, expected) in stored.get("composed", {}).items():
         assert_allclose(composed_outputs(*pickle.loads(data)), expected, rtol=1e-9, err_msg=name)
+    for name, (data, expected) in stored.get("updated", {}).items():
+        assert_allclose(updated_outputs(*pickle.loads(data)), expected, rtol=1e-9, err_msg=name)
 
 
 def composed_models():
@@ -95,6 +101,8 @@ def composed_models():
         "ten_day_var": [MultiDayRegressor(quantiles, n_paths=1000)],
         "scaled_target": [MultiDayRegressor(ScaledTargetRegressor(LinearRegression()), 5)],
         "forecast_feature": [ForecastFeature(garch, name="garch"), HarRegressor(exog="garch")],
+        "interval": [ForecastInterval(HarRegressor(), coverage=0.5)],
+        "tracked_var": [VolatilityQuantile(track=True)],
     }
     models = {name: clone(make_pipeline(features, *last)) for name, last in steps.items()}
     models |= {"recommended": variance_model(5), "recommended_var": var_model(0.05, 5)}
@@ -108,6 +116,18 @@ def composed_outputs(model, X):
     return [*model.predict(X).ravel(), *forecast(model).to_numpy().ravel()]
 
 
+def updated_models(name, model, rows):
+    """Yield an updated model and its compact copy, each with the rows that come next."""
+    is_first = rows.index.get_level_values(-1) < rows.index.get_level_values(-1).unique()[5]
+    model = update(deepcopy(model), rows[is_first])
+    yield f"updated_{name}", model, rows[~is_first]
+    yield f"compact_{name}", compact(model), rows[~is_first]
+
+
+def updated_outputs(model, X):
+    return [*composed_outputs(model, X), *forecast(update(model, X)).to_numpy().ravel()]
+
+
 def test_every_case_is_stored():
     files = (pickle.loads(lzma.decompress(path.read_bytes())) for path in FOLDER.glob("*.xz"))
     assert set(CASES) <= {name for stored in files for name in stored["models"]}
@@ -115,10 +135,17 @@ def test_every_case_is_stored():
 
 if __name__ == "__main__":
     X, macro = simulate(TRAIN + 30)
-    models = {}
+    models, fitted = {}, list(composed_models())
     for name, case in CASES.items():
         model = case.pipeline([macro, None]).fit(X[:TRAIN], X[case.target][:TRAIN])
         models[name] = pickle.dumps(model), {k: v.tolist() for k, v in outputs(model, X).items()}
+        if "forest" not in name:
+            fitted.append((name, model, X[TRAIN:]))
+    updated = {
+        name: (pickle.dumps((model, rows)), [float(x) for x in updated_outputs(model, rows)])
+        for each in fitted
+        for name, model, rows in list(updated_models(*each))
+    }
     composed = {
         name: (pickle.dumps((model, rows)), [float(x) for x in composed_outputs(model, rows)])
         for name, model, rows in composed_models()
@@ -127,4 +154,4 @@ if __name__ == "__main__":
     libraries = "-".join(f"{name}{a}.{b}" for name, (a, b) in versions.items())
     with (FOLDER / f"format{FORMAT}-{len(models)}models-{libraries}.xz").open("xb") as file:
         stored = {"versions": versions, "X": pickle.dumps(X), "models": models}
-        file.write(lzma.compress(pickle.dumps(stored | {"composed": composed})))
+        file.write(lzma.compress(pickle.dumps(stored | {"composed": composed, "updated": updated})))

@@ -5,13 +5,18 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 import skmidas as sk
 from skmidas.datasets import make_garch_midas
-from tests.compatibility.test_pickles import TRAIN, composed_models, composed_outputs
+from tests.compatibility.test_pickles import (
+    TRAIN,
+    composed_models,
+    composed_outputs,
+    updated_models,
+)
 from tests.estimators import CASES, simulate
 
 X, MACRO = simulate(TRAIN + 30)
@@ -32,6 +37,8 @@ def test_models(name):
     assert_array_equal(composed_outputs(loaded, X[TRAIN:]), composed_outputs(model, X[TRAIN:]))
     pd.testing.assert_series_equal(loaded[0].midas[0], MACRO)
     pd.testing.assert_frame_equal(loaded[-1].history_, model[-1].history_)
+    small = through_skops(sk.update(sk.compact(model), X[TRAIN:]))
+    assert_allclose(sk.forecast(small), sk.forecast(model, X[TRAIN:]), rtol=1e-9)
     if hasattr(model[-1], "params_"):
         pd.testing.assert_series_equal(loaded[-1].params_, model[-1].params_)
 
@@ -40,6 +47,9 @@ def test_wrappers_and_panels():
     for name, model, rows in composed_models():
         found = composed_outputs(through_skops(model), rows)
         assert_array_equal(found, composed_outputs(model, rows), err_msg=name)
+        _, (_, small, later) = updated_models(name, model, rows)
+        found = sk.forecast(sk.update(through_skops(small), later))
+        assert_array_equal(found, sk.forecast(sk.update(small, later)), err_msg=name)
 
 
 def test_a_search_with_a_dated_splitter():
@@ -81,16 +91,17 @@ def test_mlflow_serves_a_long_table(tmp_path, monkeypatch):
     features = sk.MidasFeatures(data.monthly["macro"], K=3, asset="ticker")
     model = make_pipeline(features, sk.GarchMidasRegressor()).fit(train, train["return"])
 
-    trusted = io.get_untrusted_types(data=io.dumps(model))
+    small = sk.compact(model)
+    trusted = io.get_untrusted_types(data=io.dumps(small))
     with mlflow.start_run():
         logged = mlflow.sklearn.log_model(
-            model,
+            small,
             name="model",
             serialization_format="skops",
             skops_trusted_types=trusted,
             pip_requirements=["skmidas"],
         )
     served = mlflow.pyfunc.load_model(logged.model_uri)
-    assert_array_equal(served.predict(later), model.predict(later))
+    assert_allclose(served.predict(later), model.predict(later), rtol=1e-9)
     loaded = mlflow.sklearn.load_model(logged.model_uri)
-    pd.testing.assert_series_equal(sk.forecast(loaded, later), sk.forecast(model, later))
+    pd.testing.assert_series_equal(sk.forecast(sk.update(loaded, later)), sk.forecast(model, later))
