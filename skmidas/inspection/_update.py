@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from joblib import parallel_config
 from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
 
 from skmidas._core.adapter import adapt
 from skmidas._core.branch import Branch
@@ -94,7 +95,11 @@ def update(model: Model, X: Data) -> Model:
     if X is None or np.isscalar(X):
         raise TypeError(f"X must be the new rows; got {X!r}.")
     feeds = _find_feeds(model)
-    with _all_or_nothing() as changes, user_call(), one_call():
+    with _all_or_nothing(model) as changes, user_call(), one_call():
+        if updates_of(feeds[0].source) is None and find_parts(model, FrozenEstimator, fitted=True):
+            # Clones share a frozen model, but each needs a state of its own.
+            vars(model).update(copy.deepcopy(vars(model)))
+            feeds = _find_feeds(model)
         _start(feeds, changes)
         if np.shape(to_pandas(X))[:1] == (0,):
             return model
@@ -203,12 +208,13 @@ class Changes:
 
 
 @contextmanager
-def _all_or_nothing() -> Iterator[Changes]:
-    changes = Changes()
+def _all_or_nothing(model: BaseEstimator) -> Iterator[Changes]:
+    changes, attributes = Changes(), dict(vars(model))
     try:
         yield changes
     except BaseException:
         changes.undo()
+        vars(model).update(attributes)
         raise
 
 

@@ -97,7 +97,6 @@ def test_mlflow_serves_a_long_table(tmp_path, monkeypatch):
         logged = mlflow.sklearn.log_model(
             small,
             name="model",
-            serialization_format="skops",
             skops_trusted_types=trusted,
             pip_requirements=["skmidas"],
         )

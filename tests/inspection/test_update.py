@@ -407,3 +407,11 @@ def test_a_compact_model_shows_in_a_notebook():
     small = sk.compact(fitted(pipe(sk.MF2GarchRegressor(window=21)), SERIES, "return"))
     assert not hasattr(small[-1], "variance_ratio_")
     assert "MF2GarchRegressor" in small._repr_html_()
+
+
+def test_models_that_share_a_frozen_one_are_updated_apart():
+    frozen = FrozenEstimator(fitted(pipe(QUICK), SERIES, "return")[-1])
+    first, second, original = (fitted(pipe(frozen), SERIES, "return") for _ in range(3))
+    sk.update(first, between(SERIES, CUT, CUT + 9))
+    sk.update(second, between(SERIES, CUT, CUT + 2))
+    assert_same(sk.forecast(first), reference(original, SERIES, CUT + 9))
