@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from _timing import best_times
 from arch import arch_model
+from sklearn.base import clone
 from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
@@ -33,13 +34,21 @@ def make_panel(n_assets: int, n_days: int) -> tuple[pd.DataFrame, pd.Series]:
     return data.daily[["return"]].assign(rv=data.daily["variance"] * noise), data.monthly["macro"]
 
 
-def nightly_seconds(model: Any, days: list[pd.DataFrame]) -> float:
-    """Return the mean time of a day's work. The first call, which finds the state, stays out."""
-    update(model, days[0])
-    start = time.process_time()
+def nightly_seconds(models: list[Any], days: list[pd.DataFrame]) -> list[float]:
+    """Return each model's mean time for a day's work. They take turns, to share any noise.
+
+    The first call, which finds the state, stays out.
+    """
+    totals = [0.0] * len(models)
+    for model in models:
+        update(model, days[0])
     for rows in days[1:]:
-        forecast(update(model, rows))
-    return (time.process_time() - start) / len(days[1:])
+        for number, model in enumerate(models):
+            own = rows.set_axis(rows.index.remove_unused_levels())
+            start = time.process_time()
+            forecast(update(model, own))
+            totals[number] += time.process_time() - start
+    return [total / len(days[1:]) for total in totals]
 
 
 def main() -> None:
@@ -71,21 +80,19 @@ def main() -> None:
     }
     results = {}
     for name, (model, target) in models.items():
+        columns, fitted = list(dict.fromkeys(["return", target])), {}
         for n_days in arguments.days:
-            columns = list(dict.fromkeys(["return", target]))
             train = X.loc[(dates >= calendar[cut - n_days]) & (dates < calendar[cut]), columns]
-            model.fit(train, train[target])
-            n_bytes, new = len(pickle.dumps(model)), [rows[columns] for rows in days]
-            small = compact(model)
-            seconds = nightly_seconds(small, new)
-            results[name, n_days] = {
-                "compact, ms": 1e3 * seconds,
+            whole = fitted[name, n_days, "whole"] = clone(model).fit(train, train[target])
+            fitted[name, n_days, "compact"] = compact(whole)
+        times = nightly_seconds(list(fitted.values()), [rows[columns] for rows in days])
+        for (label, each), seconds in zip(fitted.items(), times, strict=True):
+            results[label] = {
+                "ms a day": 1e3 * seconds,
                 "over arch": seconds / peer,
-                "whole, ms": 1e3 * nightly_seconds(model, new),
-                "compact, kB an asset": len(pickle.dumps(small)) / n_assets / 1e3,
-                "whole, kB an asset": n_bytes / n_assets / 1e3,
+                "kB an asset": len(pickle.dumps(each)) / n_assets / 1e3,
             }
-    print(pd.DataFrame(results).T.rename_axis(["model", "days"]).round(4).to_string())
+    print(pd.DataFrame(results).T.rename_axis(["model", "days", "form"]).round(4).to_string())
 
 
 if __name__ == "__main__":

@@ -173,7 +173,9 @@ def test_updated_and_compact_models_in_levels(y):
     covariance, small = model[-1].cov_params_, compact(model)
     for each in (update(small, new), update(model, new)):
         assert_allclose(forecast(each, **options), expected)
-        assert_allclose(forecast(each, later.drop(y.index[dates < "2003-10-20"]), **options), from_later)
+        assert_allclose(
+            forecast(each, later.drop(y.index[dates < "2003-10-20"]), **options), from_later
+        )
         assert_allclose(each[-1].cov_params_, covariance)
     assert_allclose(forecast(model, later, **options), from_later)
 
