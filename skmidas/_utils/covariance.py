@@ -46,7 +46,10 @@ class StoredCovarianceMixin:
         """The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared."""
         name = type(self).__name__
         if "params_" not in vars(self):
-            raise NotFittedError(f"This {name} has no estimates of its own. Call fit first.")
+            raise NotFittedError(
+                f"This {name} has no estimates of its own. Call fit first. With a list of "
+                "quantiles, each of estimators_ has its own."
+            )
         if "covariance_" not in vars(self):
             raise AttributeError(
                 f"This {name} was stored by an earlier version of skmidas, which did not keep "

@@ -190,7 +190,7 @@ def _follow(
     if differs.any():
         warn(
             f"The scenario for {name!r} has a value for {label(periods[repeated][differs][0])}, "
-            f"which was published before {format_day(days[0])}. The published value is used. "
+            f"which was published before {format_day(days[0])}. The model keeps its own value. "
             f"Start the scenario after {label(known)}.",
             DataWarning,
         )

@@ -151,7 +151,7 @@ def test_searches_totals_averages_and_known_values():
     expected = (daily + forecast(plain, horizon=HORIZON)) / 2
     assert_allclose(forecast(average, horizon=HORIZON, midas=scenario), expected)
 
-    X = pd.DataFrame({"return": Y, "friday": 1.0 * (Y.index.dayofweek == 4)})
+    X = pd.DataFrame({"return": Y, "friday": 1.0 * (Y.index.day_of_week == 4)})
     garch = GarchMidasRegressor(exog="friday", fixed={"z[friday]": 0.1})
     with_known = make_pipeline(MidasFeatures(MACRO, 4, known="friday"), garch).fit(X[:TODAY], PAST)
     assert_comes_true(with_known, {"macro": MACRO}, X, known=X[["friday"]])
@@ -200,7 +200,7 @@ def test_bad_scenarios(scenario, error, message):
 
 
 def test_warnings():
-    with pytest.warns(DataWarning, match="2003-08.*The published value is used"):
+    with pytest.warns(DataWarning, match="2003-08.*keeps its own value"):
         forecast(fit(), horizon=30, midas={"macro": MACRO["2003-08":] + 0.1})
     with pytest.warns(ExtrapolationWarning, match="'macro'.*first at 2003-10-01"):
         forecast(fit(), horizon=30, midas={"macro": MACRO["2003-09":] + 50})

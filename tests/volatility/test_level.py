@@ -22,6 +22,7 @@ from skmidas import (
 )
 from skmidas.datasets import make_garch_midas
 from skmidas.exceptions import ExtrapolationWarning, LookAheadWarning
+from skmidas.testing import check_forecaster
 from tests import reference
 from tests.volatility import twin
 
@@ -109,6 +110,11 @@ def test_weighted_optimum_and_standard_errors_match_numerical_ones():
     assert fitted.loglik_ == pytest.approx(logliks(point).sum())
     assert_allclose(scores.sum(axis=0), 0, atol=1e-3)
     assert_allclose(fitted.std_errors_, np.linalg.norm(scores @ inverse, axis=0), rtol=0.01)
+
+
+@pytest.mark.parametrize("estimator", [GarchMidasRegressor, MemMidasRegressor])
+def test_the_contract(estimator):
+    check_forecaster(estimator(long_run="level"))
 
 
 def test_shifting_and_scaling_change_only_m_and_theta(daily, monthly):
