@@ -254,7 +254,7 @@ def _label_alike(forecasts: Sequence[Forecast], y: Dataset) -> list[Dataset]:
     if any(each.dated != guide.dated for each in labelled):
         raise ValueError(
             f"Some of the forecasts and y have dates and some do not ({_spans(forecasts, y)}). "
-            "Give all of them their dates."
+            "Give all of them their dates. Take the y of a long table from to_panel(table)."
         )
     if any(len(each) != len(guide) for each in series if not each.indexed):
         lengths = ", ".join(f"{each.title} has {len(each.table)}" for each in forecasts)

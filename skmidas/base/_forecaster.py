@@ -2,7 +2,7 @@
 
 import inspect
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from types import MappingProxyType
@@ -320,7 +320,7 @@ class BaseForecaster(UpdatingMixin, BaseModel):
             self.prepare(longest, longest_y)
         for features, y in samples:
             with about(features.asset):
-                check_no_gap_read(features, self.warm_up, ())
+                self._check_gaps(features, ())
                 check_timing(features, y)
 
         start = max(self.warm_up(longest), first_valid(longest_y))
@@ -607,7 +607,7 @@ class BaseForecaster(UpdatingMixin, BaseModel):
             trained = slice(0) if each.trained is None else as_slice(each.trained.rows)
             with about(features.asset):
                 features.check_values()
-                check_no_gap_read(features, self.warm_up, columns)
+                self._check_gaps(features, columns)
                 check_new_rows(features, columns, each.passed, past.values[trained])
         return data, series, joined
 
@@ -616,6 +616,10 @@ class BaseForecaster(UpdatingMixin, BaseModel):
         if self._scales is None:
             return features, np.ones(len(features))
         return rescale(features, self._scales)
+
+    def _check_gaps(self, features: Features, columns: Collection[str]) -> None:
+        """Refuse a gap in some raw columns, or in any other that the model reads."""
+        check_no_gap_read(features, self.warm_up, columns)
 
     def _columns_read(self, features: Features) -> list[str]:
         # These are the names that the guide to writing a model asks for.

@@ -21,7 +21,6 @@ from skmidas._data.blocks import (
 )
 from skmidas._data.dataset import Dataset
 from skmidas._data.features import Features
-from skmidas._data.gaps import check_no_gap_read
 from skmidas._data.history import (
     Joined,
     check_same_columns,
@@ -220,7 +219,7 @@ class UpdatingMixin:
             columns = self._watched_columns(features)
             with about(asset):
                 features.check_values()
-                check_no_gap_read(features, self.warm_up, columns)
+                self._check_gaps(features, columns)
                 if latest is not None:
                     days, watched = self._watched_rows(features, latest)
                     days = days[-len(watched) :]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skmidas._calendar.dates import to_dates
+from skmidas._core.target import BOUNDS
 from skmidas._data.dataset import Dataset
 from skmidas._data.reading import read_column
 from skmidas._data.table import Table
@@ -287,6 +288,11 @@ def compare(
     size, seed = check_float("size", size, 0, 1), draw_seed(random_state)
     series, target = read_forecasts(forecasts, quantile), read_column(y, "y", panel=True)
     names = list(series)
+    if tuple(names) == BOUNDS:
+        raise ValueError(
+            "The forecasts are the two ends of an interval, not two models. To see how often it "
+            "holds the outcome, use ForecastDisplay; to rank intervals, use their score method."
+        )
     benchmark = names[0] if benchmark is None else benchmark
     check_names("benchmark", [benchmark], names)
     if (

@@ -319,6 +319,9 @@ def _attempt(
         if on_error == "reuse":
             return f"{type(error).__name__}: {error}"
         if not isinstance(error, ValueError | TypeError):
+            # Another library's own error keeps its class, which the caller may catch.
+            if len(error.args) == 1 and isinstance(error.args[0], str):
+                error.args = (f"{entry.title} failed on the fold {fold.span}. {error.args[0]}",)
             raise
         kinds = CapabilityError, ContractError, TargetMismatchError, ValueError, TypeError
         kind = next(kind for kind in kinds if isinstance(error, kind))

@@ -1,7 +1,7 @@
 """What the Value-at-Risk models that scale a model of the variance share."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import ClassVar
 
 from sklearn.base import BaseEstimator
@@ -16,6 +16,7 @@ from skmidas._utils.weights import (
     as_panel,
 )
 from skmidas.base import BaseForecaster, Features
+from skmidas.quantile._scaling import takes_gaps
 from skmidas.quantile._tracking import BaseTrackingQuantile
 from skmidas.volatility import GarchMidasRegressor
 
@@ -49,6 +50,10 @@ class BaseScaledQuantile(InnerDefaultsMixin, BaseTrackingQuantile):
     def _find_measure(self, features: Features, y: FloatArray) -> str | None:
         measure = self.get_params().get("volatility__realized")
         return measure if isinstance(measure, str) else None
+
+    def _check_gaps(self, features: Features, columns: Collection[str]) -> None:
+        if not takes_gaps(self.volatility_):
+            super()._check_gaps(features, columns)
 
     def _columns_read(self, features: Features) -> list[str]:
         columns = super()._columns_read(features)

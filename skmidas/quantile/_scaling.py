@@ -7,9 +7,10 @@ import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
 from skmidas._checks.measures import check_is_variance
-from skmidas._core.adapter import Forecaster, adapt
+from skmidas._core.adapter import Forecaster, adapt, adapt_unfitted
 from skmidas._core.model import BaseModel, weight_argument
 from skmidas._core.routing import fit_weighted
+from skmidas._core.usable_rows import accepts_nan
 from skmidas._core.volatility_argument import (
     as_frame,
     check_volatility,
@@ -22,7 +23,7 @@ from skmidas._core.volatility_argument import (
 from skmidas._data.features import Sample
 from skmidas._data.table import first_valid
 from skmidas._utils.findings import muted
-from skmidas._utils.typing import Data, FloatArray
+from skmidas._utils.typing import BoolArray, Data, FloatArray
 from skmidas._utils.weights import (
     Weights,
     join_weights,
@@ -56,7 +57,7 @@ def _fit_clone(
     with muted(SmallSampleWarning):
         if shares_rows(model):
             return model.fit(*_joined(samples), **weight_argument(model.fit, weight))
-        kept = [(f, y, ~np.isnan(f.values.sum(axis=1) + y)) for f, y in samples]
+        kept = [(f, y, _usable_rows(f, y, takes_gaps(model))) for f, y in samples]
         if not (complete := [(f.take(rows), y[rows]) for f, y, rows in kept if rows.any()]):
             raise ValueError(samples[0][0].explain_no_rows())
         fit_weighted(
@@ -71,6 +72,18 @@ def _fit_clone(
     with muted(Warning):
         chosen = fitted.first.last
         return chosen.fit(*_joined(samples), **weight_argument(chosen.fit, weight))
+
+
+def takes_gaps(volatility: BaseEstimator) -> bool:
+    """Tell whether a model of the variance is another library's regressor that accepts NaN."""
+    return not adapt_unfitted(volatility).any_own and accepts_nan(volatility)
+
+
+def _usable_rows(features: Features, y: FloatArray, with_gaps: bool) -> BoolArray:
+    usable = ~np.isnan(features.values).any(axis=1)
+    if with_gaps:
+        usable = np.logical_or.accumulate(usable)
+    return usable & ~np.isnan(y)
 
 
 def is_plain(model: Forecaster) -> bool:

@@ -41,7 +41,7 @@ class VolatilityQuantile(BaseScaledQuantile):
         The model of the variance; by default ``GarchMidasRegressor()``. A model of a realized
         measure, such as a MEM or a HAR, needs ``realized=``, the column of realized variance that
         it is fitted to. Another library's regressor is fitted to the squared returns on the rows
-        with no missing feature, and must predict positive values.
+        past the warm-up, and must predict positive values.
     quantile : float or list of float, default=0.05
         The quantile of the return to forecast, in either tail.
         A list gives a column for each level, and they never cross.

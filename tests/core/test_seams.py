@@ -219,3 +219,18 @@ def test_a_subclass_inside_a_wrapper_is_called_with_the_users_frames(wrap):
 
     pipe(*wrap(Logged())).fit(PANEL, PANEL["rv"]).predict(PANEL)
     assert set(calls) == {("fit", pd.DataFrame), ("forecast", pd.DataFrame)}
+
+
+def test_another_librarys_error_names_the_model_and_the_fold():
+    class Fails(Ridge):
+        def fit(self, X, y):
+            raise RuntimeError("Check failed.")
+
+    with pytest.raises(RuntimeError, match="'mine' failed on the fold 2001.*Check failed"):
+        sk.walk_forward_predict({"mine": pipe(Fails())}, X, RV, cv=CV)
+
+
+def test_the_ends_of_an_interval_are_not_compared_as_models():
+    bounds = sk.walk_forward_predict(pipe(sk.ForecastInterval(Garch())), X, RV, cv=CV)
+    with pytest.raises(ValueError, match="two ends of an interval"):
+        sk.compare(bounds, RV)

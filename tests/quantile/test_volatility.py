@@ -3,10 +3,12 @@ import pytest
 from scipy import stats
 from sklearn.base import clone
 from sklearn.dummy import DummyRegressor
-from sklearn.ensemble import RandomForestRegressor, VotingRegressor
+from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegressor, VotingRegressor
+from sklearn.linear_model import GammaRegressor
 from sklearn.pipeline import make_pipeline
 
 from skmidas import (
+    CalibratedQuantile,
     CaviarQuantile,
     GarchMidasRegressor,
     HarRegressor,
@@ -17,6 +19,7 @@ from skmidas import (
     expected_shortfall,
     summary,
 )
+from tests.estimators import simulate as simulate_days
 
 FOREST = RandomForestRegressor(5, min_samples_leaf=100, random_state=0)
 VOTE = VotingRegressor([("garch", GarchMidasRegressor()), ("ewma", RiskMetricsRegressor())])
@@ -118,3 +121,18 @@ def test_bad_arguments(X, y, arguments, error, message):
     with pytest.raises(error, match=message):
         model.fit(X, y)
     assert not hasattr(model, "volatility_")
+
+
+@pytest.mark.parametrize("model", [VolatilityQuantile, CalibratedQuantile])
+def test_gaps_reach_a_volatility_that_accepts_nan(model):
+    X = simulate_days()[0]
+    X = X.assign(rv=X["rv"].mask(np.arange(len(X)) % 10 == 5))
+    step, y = MidasFeatures(K=0, missing={"rv": "keep"}), X["return"]
+    booster = HistGradientBoostingRegressor(loss="poisson", max_iter=3)
+    fitted = make_pipeline(step, model(booster)).fit(X, y)
+    features = step.transform(X)[1:]
+    expected = clone(booster).fit(features, y[1:] ** 2).predict(features)
+    np.testing.assert_allclose(fitted[-1].volatility_.predict(features), expected)
+    assert (fitted.predict(X) < 0).all()
+    with pytest.raises(ValueError, match="'rv' contains NaN"):
+        make_pipeline(step, model(GammaRegressor())).fit(X, y)
