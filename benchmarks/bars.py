@@ -5,9 +5,11 @@ parameters held. Ours take the 80 stocks of us_stocks_ohlcv.csv.gz as one panel 
 """
 
 import argparse
+import pickle
 import time
 import warnings
 from collections.abc import Callable
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,9 +23,12 @@ from skmidas import (
     MultiDayRegressor,
     OhlcvFeatures,
     ScaledTargetRegressor,
+    compact,
+    forecast,
     log_returns,
     range_variance,
     to_panel,
+    update,
 )
 from skmidas.exceptions import DataWarning
 from skmidas.recommended import var_model, variance_model
@@ -156,7 +161,7 @@ def report(X: pd.DataFrame, vix: pd.Series, last_year: int) -> None:
 
 
 def report_speed(X: pd.DataFrame) -> None:
-    """Time a fit to 400 assets of 2,500 days, which are five stretches of each stock."""
+    """Time a fit and an update on 400 assets of 2,500 days: five stretches of each stock."""
     stretches = {
         f"{name} {copy}": bars.droplevel("asset")[500 * copy : 500 * copy + 2500].set_axis(
             X.index.unique("date")[:2500]
@@ -170,10 +175,21 @@ def report_speed(X: pd.DataFrame) -> None:
     for _, returns in y.dropna().groupby("asset"):
         arch_model(returns.to_numpy(), p=1, o=1, q=1).fit(disp="off")
     middle = time.process_time()
-    variance_model(5, ohlcv=True).fit(panel, y)
+    model = variance_model(5, ohlcv=True).fit(panel, y)
     ours, loop = time.process_time() - middle, middle - start
     print(f"variance_model(5, ohlcv=True): {ours:.2f} s; a loop of arch's GJR-GARCH: {loop:.2f} s")
     print(f"ratio: {ours / loop:.2f}")
+
+    dates = panel.index.get_level_values("date")
+    last_days = dates.unique()[-6:]
+    model = compact(model.fit(panel[dates <= last_days[0]], y[dates <= last_days[0]]))
+    evenings = [panel[dates.isin(pair)] for pair in pairwise(last_days)]
+    start = time.process_time()
+    for rows in evenings:
+        forecast(update(model, rows))
+    day = (time.process_time() - start) / len(evenings)
+    print(f"a day's update and forecast: {day:.3f} s; ratio: {day / loop:.3f}")
+    print(f"the compact model: {len(pickle.dumps(model)) / 400_000:.1f} kB an asset")
 
 
 def main() -> None:

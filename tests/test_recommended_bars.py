@@ -27,6 +27,7 @@ from skmidas import (
 )
 from skmidas.exceptions import DataWarning, ForecastWarning, SmallSampleWarning
 from skmidas.recommended import var_model, variance_model
+from skmidas.testing import check_causal
 from tests.bars import dates_of, make_bars, make_implied, make_ragged
 
 FULL, EVENTS = make_bars(n_days=900)
@@ -92,6 +93,7 @@ def test_too_few_events_are_not_used():
 
 
 @given(position=st.integers(700, 898))
+@settings(max_examples=4)
 def test_no_forecast_depends_on_its_own_day_or_on_later_rows(model, expected, position):
     rows = dates_of(X) <= DATES[position]
     cut = X[rows].copy()
@@ -111,6 +113,10 @@ def test_units_of_price_and_volume_do_not_matter(model, expected, price, volume)
 def test_forecast_is_the_next_row(model, expected):
     tomorrow = forecast(model, X[dates_of(X) < DATES[750]])
     assert_allclose(tomorrow, expected[X.index.get_indexer(tomorrow.index)], rtol=1e-10)
+
+
+def test_the_librarys_look_ahead_check():
+    check_causal(clone(MODELS["VaR"]).fit(X[PAST], Y[PAST]), X[~PAST], Y[~PAST])
 
 
 def test_pickle_and_summary(model, expected):

@@ -193,3 +193,13 @@ def test_mf2_paths_continue_from_the_state_of_the_filter():
             tau, g, recent = mf2_step(tau, g, recent, math.sqrt(tau * g) * z)
     assert_allclose(variances, expected, rtol=1e-12)
     assert_allclose(totals, (np.sqrt(expected) * SHOCKS).sum(axis=0), atol=1e-12)
+
+
+def test_panel_means_start_as_plain_means_and_skip_nan():
+    values, start = np.array([1.0, 3, np.nan, 8, 1, np.nan, 5]), np.full((3, 2), np.nan)
+    means, state = recursions.panel_means(values, np.array([5, 0, 2], np.intp), 3, start)
+    assert_allclose(means, [1, 2, 2, 4, 3, np.nan, 5])
+    later, _ = recursions.panel_means(np.array([6.0, 2, 7]), np.ones(3, np.intp), 3, state)
+    assert_allclose(later, [4, 2, 6])
+    with pytest.raises(ValueError, match="same length"):
+        recursions.panel_means(values, np.ones(3, np.intp), 3, start)

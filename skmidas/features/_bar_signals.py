@@ -1,4 +1,4 @@
-"""The signals of `OhlcvFeatures`. docs/recommended.md gives their formulas."""
+"""The signals of `OhlcvFeatures`. docs/daily-bars.md describes them."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple

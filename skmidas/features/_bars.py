@@ -12,8 +12,9 @@ from skmidas._data.frames import check_not_long, move_dates_to_index, to_pandas
 from skmidas._data.history import Joined
 from skmidas._data.panel import read_panel
 from skmidas._data.reading import read_dataset
-from skmidas._utils.findings import listing
+from skmidas._utils.findings import about, listing, warn
 from skmidas._utils.typing import BoolArray, Data, FloatArray, IntArray
+from skmidas.exceptions import DataWarning
 from skmidas.features._price_columns import OHLC, find_prices, is_volume
 
 ADJUSTED, VOLUME = "adj close", "volume"
@@ -94,8 +95,15 @@ def _check_closes(data: Dataset) -> None:
                 )
     if (known := has_close(data)).all():
         return
-    for _, rows in data.segments:
-        own = known[rows[:-1]]
+    for asset, rows in data.segments:
+        own, closes = known[rows[:-1]], data.values[rows[:-1], data.columns.index("close")]
+        if not own.any() and not np.isnan(closes).all():
+            with about(asset):
+                warn(
+                    "The adjusted close is missing on every row, so there are no returns. If the "
+                    "prices need no adjustment, copy the close into that column.",
+                    DataWarning,
+                )
         if len(holes := np.flatnonzero(~own & np.logical_or.accumulate(own))):
             raise ValueError(
                 f"The close is missing at {data.label(rows[holes[0]])}. Correct it, or drop that "

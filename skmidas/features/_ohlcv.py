@@ -21,10 +21,11 @@ from skmidas._data.history import (
 from skmidas._data.schema import LOG_BASE, daily_name, ohlcv_name
 from skmidas._data.totals import check_days
 from skmidas._data.updates import building_features, current_intake, is_compact, updates_of
-from skmidas._utils.findings import listing, user_call
+from skmidas._utils.findings import listing, user_call, warn
 from skmidas._utils.memo import one_call
 from skmidas._utils.typing import Data, FloatArray
 from skmidas._utils.validation import check_cells, check_horizon, rollback_on_error
+from skmidas.exceptions import DataWarning
 from skmidas.features import _bar_signals as signals
 from skmidas.features._assets import check_calendar
 from skmidas.features._bar_measures import measure_bars
@@ -255,6 +256,13 @@ class OhlcvFeatures(BarUpdatingMixin, BaseFeatureBuilder):
                 raise ValueError(
                     f"implied starts on {format_day(dates[0])}, after the rows of X "
                     f"({data.span()}). Pass a series that covers them."
+                )
+            if (n_early := np.count_nonzero(data.ordinals < dates[0])) > len(data) / 10:
+                warn(
+                    f"implied starts late, on {format_day(dates[0])}, so {n_early:,} of the "
+                    f"{len(data):,} training rows are warm-up and stay out of the fit. To use "
+                    "those rows, pass a longer series or leave implied out.",
+                    DataWarning,
                 )
         if self.events is not None:
             assets = list(data.latest)

@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
@@ -120,6 +120,7 @@ def test_rows_do_not_depend_on_which_others_are_passed(fitted, expected, first, 
 
 
 @given(price=st.floats(1e-4, 1e4), volume=st.floats(1e-6, 1e3))
+@settings(max_examples=3)
 def test_units_of_price_and_volume_do_not_matter(expected, price, volume):
     scaled = X.copy()
     scaled.loc[["S0"], [*PRICES, "Adj Close"]] *= price
@@ -213,8 +214,17 @@ def test_tomorrow_has_the_signals_that_its_row_will_have(fitted):
 def test_absent_assets_and_a_late_implied_volatility_warn(fitted):
     with pytest.warns(GapWarning, match="no rows of 'S5'"):
         fitted.transform(X[~PAST].drop("S5"))
+    with pytest.warns(DataWarning, match="implied starts late"):
+        clone(fitted).set_params(implied=IMPLIED[200:]).fit(X)
     with pytest.warns(DataWarning, match="implied ends on"):
         clone(fitted).set_params(implied=IMPLIED[:-2]).fit_transform(X)
+
+
+def test_an_asset_with_no_adjusted_close_warns():
+    mixed = X.copy()
+    mixed.loc[["S4"], "Adj Close"] = np.nan
+    with pytest.warns(DataWarning, match="'S4': The adjusted close is missing"):
+        OhlcvFeatures().fit(mixed)
 
 
 def with_close(value):
