@@ -67,6 +67,9 @@ def test_examples_run(script, request, monkeypatch, capsys):
         arguments.append(str(request.getfixturevalue("data_dir") / "papers"))
     if '"--quick"' in source:
         arguments.append("--quick")
+    if "import optuna" in source:
+        for package in "lightgbm", "optuna_integration":
+            pytest.importorskip(package)
     monkeypatch.setattr(sys, "argv", [str(script), *arguments])
     runpy.run_path(str(script), run_name="__main__")
     assert re.search(r"\d\.\d", capsys.readouterr().out)

@@ -15,7 +15,7 @@ V, H = X["rv"], X["rv"].ewm(span=9).mean()
 def test_losses_agree_with_scikit_learn():
     assert qlike(V, H) - qlike(V, V) == pytest.approx(mean_gamma_deviance(V, H) / 2)
     assert qlike(-np.sqrt(V), H, returns=True) == pytest.approx(qlike(V, H))
-    assert qlike([0.0], [np.e]) == 1
+    assert qlike([0.0, 0.0], [0.5, 2.0]) == 0  # NumPy's log of e is not always exactly 1
     assert volatility_mse(V, H) == pytest.approx(mean_squared_error(V**0.5, H**0.5))
 
 
