@@ -65,12 +65,13 @@ def main() -> None:
     )
     parser.add_argument("--quick", action="store_true", help="one test year and two trials")
     args = parser.parse_args()
-    if not all(map(find_spec, ["lightgbm", "optuna", "optuna_integration"])):
+    try:
+        import optuna
+        from lightgbm import LGBMRegressor
+        from optuna_integration import OptunaSearchCV
+    except ImportError:
         print("This example needs more packages: pip install lightgbm optuna optuna-integration")
         return
-    import optuna
-    from lightgbm import LGBMRegressor
-    from optuna_integration import OptunaSearchCV
 
     warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
     warnings.filterwarnings("ignore", "`optuna.terminator`")  # OptunaSearchCV itself imports it
