@@ -35,7 +35,6 @@ class Running:
     def __init__(self, bars: Bars, wanted: Wanted, state: State) -> None:
         self.bars, self.wanted, self.state = bars, wanted, state
         self.next_state: State = {}
-        n_bars = len(bars.days)
         self.series = bars.series
         stops = np.cumsum(bars.lengths)
         self._has_bars = bars.lengths > 0
@@ -50,10 +49,9 @@ class Running:
 
         keys = sort_keys(self.series, bars.days)
         earlier = np.searchsorted(keys, sort_keys(wanted.series, wanted.days)) - 1
-        # A row that follows no bar reads the state, which is put after the bars.
-        self._sources = np.where(
-            earlier < self._starts[wanted.series], n_bars + wanted.series, earlier
-        )
+        # The rows that follow no bar of their series read the state instead.
+        self._first_rows = np.flatnonzero(earlier < self._starts[wanted.series])
+        self._sources = earlier
 
     def mean(self, name: str, values: FloatArray, span: int) -> FloatArray:
         """Return the exponential mean up to each bar. The newest value weighs 1 / span."""
@@ -80,7 +78,9 @@ class Running:
     def known(self, name: str, values: FloatArray) -> FloatArray:
         """Return, for each wanted row, the value of the last bar before its day."""
         self._store(name, values)
-        return np.append(values, self._stored(name))[self._sources]
+        found = values.take(self._sources) if len(values) else np.empty(len(self._sources))
+        found[self._first_rows] = self._stored(name)[self.wanted.series[self._first_rows]]
+        return found
 
     def across(self, values: FloatArray) -> FloatArray:
         """Return the mean over the assets on each bar's date."""
@@ -123,7 +123,7 @@ class Running:
         calendar[days + shifts[self.series]] = np.rint(np.nan_to_num(shares) / _STEP)
         self.next_state[name] = stretches[starts + last - first + 1]
         totals = np.append(0, np.cumsum(calendar, dtype=np.int64))
-        return WindowSums(totals, wanted.days + shifts[wanted.series])
+        return WindowSums(totals, wanted.days + shifts[wanted.series] - memory, memory)
 
     def _stored(self, name: str) -> FloatArray:
         return self.state.get(name, np.full(len(self.bars.assets), np.nan))
@@ -137,13 +137,18 @@ class Running:
 class WindowSums:
     """Sums of a value over calendar days before each wanted row."""
 
-    def __init__(self, totals: IntArray, positions: IntArray) -> None:
-        self._totals, self._positions = totals, positions
+    def __init__(self, totals: IntArray, positions: IntArray, memory: int) -> None:
+        """Take running totals by day, and the position `memory` days before each row."""
+        self._totals, self._positions, self._memory = totals, positions, memory
 
     def between(self, start: int, stop: int) -> FloatArray:
         """Sum from `start` days after each row's day up to, but not including, `stop` days after.
 
         Both are usually negative. The row's own day and later ones never count.
         """
-        ends = self._totals[self._positions + min(stop, 0)]
-        return (ends - self._totals[self._positions + min(start, 0)]) * _STEP
+        sums = self._total_before(stop)
+        sums -= self._total_before(start)
+        return sums * _STEP
+
+    def _total_before(self, offset: int) -> IntArray:
+        return self._totals[self._memory + min(offset, 0) :].take(self._positions)

@@ -115,7 +115,7 @@ class OhlcvRegressor(StoredCovarianceMixin, BaseVolatility):
         for name, position in columns.ohlcv.items():
             values = column(position)
             if not name.startswith("event") and self._measure(name, values, rows.weight):
-                design[:, len(self.signal_scales_) - 1] = self._standardise(name, values)
+                self._standardise(name, values, out=design[:, len(self.signal_scales_) - 1])
         names, design = ["intercept", *self.signal_scales_], design[:, : len(self.signal_scales_)]
         penalty = np.interp(self.period_, list(_PENALTIES), list(_PENALTIES.values()))
         penalty *= self.penalty * np.sqrt(max(1, _MANY_ROWS / effective_rows(rows.weight)))
@@ -192,14 +192,18 @@ class OhlcvRegressor(StoredCovarianceMixin, BaseVolatility):
     def _measure(self, name: str, values: FloatArray, weight: FloatArray) -> bool:
         """Store a signal's mean and standard deviation. Return False if it is constant."""
         mean = weighted_mean(values, weight)
-        spread = float(np.sqrt(weighted_mean((values - mean) ** 2, weight)))
+        deviations = values - mean
+        spread = float(np.sqrt(weighted_mean(np.square(deviations, out=deviations), weight)))
         if spread > _CONSTANT:
             self.signal_scales_[name] = mean, spread
         return spread > _CONSTANT
 
-    def _standardise(self, name: str, values: FloatArray) -> FloatArray:
+    def _standardise(
+        self, name: str, values: FloatArray, out: FloatArray | None = None
+    ) -> FloatArray:
         mean, spread = self.signal_scales_[name]
-        scores = (values - mean) / spread
+        scores = np.subtract(values, mean, out=out)
+        scores /= spread
         return scores.clip(-_LARGEST_SIGNAL, _LARGEST_SIGNAL, out=scores)
 
     def filter(self, features: Features) -> FloatArray:
