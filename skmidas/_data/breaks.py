@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skmidas._calendar.dates import format_day, period_numbers
+from skmidas._calendar.dates import period_numbers
 from skmidas._calendar.holidays import skipped_days
 from skmidas._calendar.periods import row_period
 from skmidas._calendar.sessions import TradingCalendar
@@ -57,19 +57,14 @@ def find_break(
     # Rows that run on from the last training row show that nothing lies between.
     unbroken = first > 0 and new.ordinals[first - 1] == past.ordinals[-1]
     day = int(new.ordinals[first])
-    if unbroken or not skips_rows(past, day, period, calendar):
+    # With a calendar, the step that builds the features looks for missing sessions.
+    if calendar is not None or unbroken or not skips_rows(past, day, period):
         return None
-    fault = "does not look like the holidays in the training data"
-    if calendar is not None:
-        skipped = calendar.between(past.ordinals[-1], day)
-        fault = f"leaves out the calendar's session of {format_day(skipped[0])}"
-        if len(skipped) > 1:
-            fault += f" and {len(skipped) - 1} more"
     return Finding(
-        f"The gap from the last training row, {past.label(-1)}, to {new.label(first)} {fault}. "
-        "The missing days are treated as holidays. If there was trading, the lags are stale: pass "
-        "those rows too or, for a splitter with a gap, use walk_forward_predict. If there was "
-        "none, start X with the last training row.",
+        f"The gap from the last training row, {past.label(-1)}, to {new.label(first)} does not "
+        "look like the holidays in the training data. The missing days are treated as holidays. "
+        "If there was trading, the lags are stale: pass those rows too or, for a splitter with a "
+        "gap, use walk_forward_predict. If there was none, start X with the last training row.",
         GapWarning,
     )
 
@@ -80,12 +75,8 @@ def _unit(period: str | None) -> str:
     return {"W": "weeks", "M": "months", "Q": "quarters", "Y": "years"}[period[0]]
 
 
-def skips_rows(
-    past: Table, ordinal: int, period: str | None, calendar: TradingCalendar | None
-) -> bool:
+def skips_rows(past: Table, ordinal: int, period: str | None) -> bool:
     """Tell whether rows seem to be missing between the training rows and a later ordinal."""
-    if calendar is not None:
-        return bool(len(calendar.between(past.ordinals[-1], ordinal)))
     if past.dated and period is None:
         return bool(len(skipped_days(past.ordinals, ordinal)))
     ordinals = np.append(past.ordinals, ordinal)

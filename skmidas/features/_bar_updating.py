@@ -28,6 +28,7 @@ from skmidas.features._bar_state import (
     to_stored_basis,
 )
 from skmidas.features._bars import Bars, Wanted, has_close, join_bars, read_bars
+from skmidas.features._missing_sessions import check_sessions, last_recent_days
 from skmidas.features._next_rows import warn_of_skipped_days
 from skmidas.features._running import Running, State
 
@@ -98,7 +99,11 @@ class BarUpdatingMixin(ReceivingMixin):
                 )
             return self._replay(self._known_rows(), data)[0]
 
-        warn_of_skipped_days(updates["recent"], data, self.calendar, None)
+        if self.calendar is None:
+            warn_of_skipped_days(updates["recent"], data, None)
+        else:
+            last_days = last_recent_days(updates["recent"])
+            check_sessions(last_days, data, has_close(data), self.calendar, has_market=True)
         bars, wanted, state = continue_bars(updates["settled"], updates["recent"], data)
         values = self._build(Running(bars, wanted, state))
         if intake is not None:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from skmidas._calendar.dates import period_numbers
-from skmidas._calendar.sessions import read_calendar
 from skmidas._checks.outliers import find_bad_values
 from skmidas._data.breaks import skips_rows
 from skmidas._data.dataset import Dataset
@@ -31,7 +30,8 @@ def market_columns(
     if not past.is_panel:
         return _series_market(signed, past, joined[0].series, joined[0].passed)
     period = period_of(past.series(past.longest))
-    warn_of_absent(past, new, period, calendar)
+    if calendar is None:
+        warn_of_absent(past, new, period)
     return _panel_market(signed, past, new, joined, period)
 
 
@@ -141,7 +141,7 @@ def _mean_before(series: list[tuple[IntArray, FloatArray]], wanted: IntArray) ->
     return means[np.searchsorted(calendar, wanted)]
 
 
-def warn_of_absent(past: Dataset, new: Dataset, period: str | None, calendar: Any) -> None:
+def warn_of_absent(past: Dataset, new: Dataset, period: str | None) -> None:
     """Warn of assets that traded until the training rows ended, and whose later days X lacks."""
     dates, last, given = np.unique(past.ordinals), int(new.ordinals.max()), new.latest
     if not ((new.ordinals > dates[-1]) & (new.ordinals < last)).any():
@@ -152,7 +152,7 @@ def warn_of_absent(past: Dataset, new: Dataset, period: str | None, calendar: An
         if asset not in given
         and len(segment.rows) > 1
         and past.ordinals[segment.rows[-1]] >= dates[-RECENT:][0]
-        and skips_rows(past.series(segment), last, period, read_calendar(calendar, asset))
+        and skips_rows(past.series(segment), last, period)
     ]
     if absent:
         warn(

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skmidas._calendar.dates import format_day
 from skmidas._calendar.periods import next_days
 from skmidas._calendar.sessions import read_calendar
 from skmidas._calendar.traded import list_days
@@ -24,11 +23,11 @@ from skmidas.features._recent import Recent, as_series, calendar_key
 
 
 def warn_of_skipped_days(
-    recent: Mapping[Hashable, Recent], data: Dataset, calendar: Any, period: str | None
+    recent: Mapping[Hashable, Recent], data: Dataset, period: str | None
 ) -> None:
     """Warn if trading days seem to be missing before the new rows, for most of the assets.
 
-    A few assets may have been suspended.
+    A few assets may have been suspended. This guess is for a step that has no calendar.
     """
     verdicts: dict[Hashable, str | None] = {}
     gaps, n_known = [], 0
@@ -36,9 +35,9 @@ def warn_of_skipped_days(
         if before is None or len(before["days"]) < 2:
             continue
         days, n_known = data.ordinals[rows], n_known + 1
-        key = before["traded"], before["days"][-1], days.tobytes(), calendar_key(calendar, asset)
+        key = before["traded"], before["days"][-1], days[0]
         if key not in verdicts:
-            verdicts[key] = _find_gap(before, days, data, read_calendar(calendar, asset), period)
+            verdicts[key] = _find_gap(before, days, data, period)
         if (gap := verdicts[key]) is not None:
             gaps.append((asset, gap))
     for asset, gap in gaps if 2 * len(gaps) > n_known else ():
@@ -50,19 +49,14 @@ def warn_of_skipped_days(
             )
 
 
-def _find_gap(
-    before: Recent, days: IntArray, like: Dataset, calendar: Any, period: str | None
-) -> str | None:
+def _find_gap(before: Recent, days: IntArray, like: Dataset, period: str | None) -> str | None:
     """Say what is missing between an asset's last row and its new ones."""
     last = int(before["days"][-1])
-    if calendar is not None:
-        skipped = np.setdiff1d(calendar.between(last, days[-1]), days)
-        return f"the calendar's session of {format_day(skipped[0])}" if len(skipped) else None
     if days[0] == last + 1:
         return None
     earlier = list_days(before["traded"], last) if like.dated and not period else before["days"]
     past = as_series(like, earlier, np.empty((len(earlier), 0)))
-    if not skips_rows(past, int(days[0]), period, None):
+    if not skips_rows(past, int(days[0]), period):
         return None
     first = as_series(like, days, np.empty((len(days), 0))).label(0)
     return f"the days between {past.label(-1)} and {first}, which do not look like holidays"

@@ -31,8 +31,9 @@ from skmidas.features._assets import check_calendar
 from skmidas.features._bar_measures import measure_bars
 from skmidas.features._bar_periods import find_periods
 from skmidas.features._bar_updating import BarUpdatingMixin
-from skmidas.features._bars import VOLUME, arrange, join_bars, read_bars
+from skmidas.features._bars import VOLUME, arrange, has_close, join_bars, read_bars
 from skmidas.features._market import warn_of_absent
+from skmidas.features._missing_sessions import check_sessions, last_training_days
 from skmidas.features._next_rows import add_next_rows
 from skmidas.features._outside import Events, check_implied_is_fresh, implied_on, read_implied
 from skmidas.features._recent import FEWEST_KEPT
@@ -277,8 +278,11 @@ class OhlcvFeatures(BarUpdatingMixin, BaseFeatureBuilder):
         """Return the features of some rows by a run over all the bars, and any warnings of gaps."""
         joined = join_history(self, past, data, self.calendar)
         warned = warn_of_breaks(data, joined)
-        if data.is_panel:
-            warn_of_absent(past, data, None, self.calendar)
+        if self.calendar is not None:
+            last_days = last_training_days(past)
+            check_sessions(last_days, data, has_close(data), self.calendar, has_market=True)
+        elif data.is_panel:
+            warn_of_absent(past, data, None)
         return self._build(Running(*join_bars(past, data, joined, rebase=True), {})), warned
 
     def _build(self, run: Running, check_splits: bool = True) -> FloatArray:

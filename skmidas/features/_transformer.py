@@ -41,6 +41,7 @@ from skmidas.features._assets import (
 )
 from skmidas.features._layout import Layout
 from skmidas.features._market import market_columns
+from skmidas.features._missing_sessions import last_training_days
 from skmidas.features._rebuild import Rebuilder
 from skmidas.features._scenario import ScenarioMixin
 from skmidas.features._sources import reads_columns
@@ -405,7 +406,10 @@ class MidasFeatures(ScenarioMixin, UpdatingMixin, BaseFeatureBuilder):
     @user_call()
     @one_call()
     def _transform(self, past: Dataset, data: Dataset) -> pd.DataFrame:
-        return self._label(*self._build(past, data))
+        features = self._label(*self._build(past, data))
+        if self.calendar is not None:
+            self._check_sessions(last_training_days(past), replace(data, columns=past.columns))
+        return features
 
     def _build(self, past: Dataset, data: Dataset) -> tuple[FloatArray, pd.Index, list[str]]:
         """Return the features of some rows, their labels, and what has been said of their dates."""

@@ -1,6 +1,6 @@
 """How `MidasFeatures` works once it has been updated: from each asset's recent rows."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +31,7 @@ from skmidas.features._market_state import (
     move_market,
     start_market,
 )
+from skmidas.features._missing_sessions import check_sessions, last_recent_days
 from skmidas.features._next_rows import add_next_rows, warn_of_skipped_days
 from skmidas.features._recent import Continued, check_last_row, continue_features, keep_recent
 from skmidas.features._static import Categories, decode, warn_of_new_categories
@@ -136,7 +137,14 @@ class UpdatingMixin(ReceivingMixin):
                 "are new. Give it one such step, as the first of a Pipeline."
             )
         longer, positions = self._after_taken(data, all_assets=bool(self.market_))
-        return self._build(read_history(self), longer)[0][positions], data.index
+        features = self._build(read_history(self), longer)[0][positions]
+        if self.calendar is not None:
+            self._check_sessions(last_recent_days(updates["recent"]), data)
+        return features, data.index
+
+    def _check_sessions(self: Any, last_days: Mapping[Hashable, int], data: Dataset) -> None:
+        has_happened = self._has_happened(data)
+        check_sessions(last_days, data, has_happened, self.calendar, has_market=bool(self.market_))
 
     def _after_taken(self: Any, data: Dataset, all_assets: bool) -> tuple[Dataset, Any]:
         if is_compact(self):
@@ -191,7 +199,10 @@ class UpdatingMixin(ReceivingMixin):
         state, layout = dict(self.updates_), self._layout()
         context_of = read_contexts(vars(self), layout, state["period"])
         found = continue_features(vars(self), layout, context_of, state["recent"], data, keep)
-        warn_of_skipped_days(state["recent"], data, self.calendar, state["period"])
+        if self.calendar is None:
+            warn_of_skipped_days(state["recent"], data, state["period"])
+        else:
+            self._check_sessions(last_recent_days(state["recent"]), data)
         features = found.features
         if self.market_:
             columns, moved = self._continue_market(data, found)
