@@ -13,13 +13,12 @@ from skmidas._data.blocks import find_training_rows as find_rows
 from skmidas._data.dataset import Dataset
 from skmidas._data.history import drop_history, example_row, read_history
 from skmidas._data.updates import Intake, compact_error, is_compact, updates_of
+from skmidas._utils.scans import PRECISION
 from skmidas._utils.typing import BoolArray, Data, FloatArray
 from skmidas.exceptions import CapabilityError
 
 # A compact model recognises this many of each asset's last rows when they are sent again.
 N_RECOGNISED = 10
-# Values that were computed again from a new download may differ by this much rounding.
-_ROUNDING = 1e-9
 
 # Turns rows back into a table that `transform` takes.
 Writer = Callable[[Dataset], pd.DataFrame]
@@ -75,7 +74,7 @@ class ReceivingMixin:
         is_late = is_new & self._is_late(data)
         is_revised, revised_from = ~is_new & ~_agree(data.values, stored), math.inf
         if is_compact(self):
-            self._check_repeats(data, is_new, stored, is_late)
+            self._check_repeats(data, write, is_new, stored, is_late)
         if is_revised.any():
             past = self._training_rows()
             rows = to_dataset(merge([to_block(past), *self.updates_["taken"]])[0], past)
@@ -111,18 +110,23 @@ class ReceivingMixin:
         if updates_of(self) is not None:
             drop_history(self)
 
-    def _without_repeats(self: Any, data: Dataset) -> Dataset | None:
+    def _without_repeats(self: Any, data: Dataset, write: Writer) -> Dataset | None:
         """Return the new rows of X. The others must repeat each asset's last rows."""
         for asset, rows in data.latest.values():
             recent = self.updates_["recent"].get(asset)
             if recent is not None and data.ordinals[rows[-1]] < recent["days"][-1]:
                 raise compact_error(f"A forecast from {data.label(rows[-1])} needs the older rows")
         is_new, stored = self._look_up(data)
-        self._check_repeats(data, is_new, stored, np.zeros(len(data), dtype=bool))
+        self._check_repeats(data, write, is_new, stored, np.zeros(len(data), dtype=bool))
         return data.take(np.flatnonzero(is_new)) if is_new.any() else None
 
     def _check_repeats(
-        self, data: Dataset, is_new: BoolArray, stored: FloatArray, is_late: BoolArray
+        self,
+        data: Dataset,
+        write: Writer,
+        is_new: BoolArray,
+        stored: FloatArray,
+        is_late: BoolArray,
     ) -> None:
         """Refuse the rows that a compact model can neither take nor recognise."""
         refused = is_late | (~is_new & ~_agree(data.values, stored))
@@ -132,10 +136,25 @@ class ReceivingMixin:
         if is_late[row]:
             cause = "is older than the model's latest date, and would change the market's past"
         elif np.isnan(stored[row]).all():
-            cause = f"is neither new nor one of the last {N_RECOGNISED} rows that the model has"
+            raise compact_error(
+                f"The row for {data.label(row)} is neither new nor one of that series' last "
+                f"{N_RECOGNISED} rows. Checking it needs the earlier rows",
+                "Pass only the new rows. To change or add an earlier row, use the model that was "
+                "passed to `compact`, or fit again.",
+            )
         else:
-            cause = "differs from the one that the model has, so it is a revision"
+            change = self._describe_change(data.take(np.array([row])), stored[row], write)
+            cause = f"is a revision: {change}"
         raise compact_error(f"The row for {data.label(row)} {cause}. That needs the earlier rows")
+
+    def _describe_change(self, row: Dataset, stored: FloatArray, write: Writer) -> str:
+        """Name the first column in which a row differs from the stored one, and both values."""
+        column = int(_same_or_missing(row.values[0], stored).argmin())
+        passed, kept = (
+            write(each).iloc[0, column] for each in (row, replace(row, values=stored[None]))
+        )
+        passed, kept = (f"{v:.8g}" if isinstance(v, float) else f"'{v}'" for v in (passed, kept))
+        return f"its {row.columns[column]!r} is {passed}, where the model has {kept}"
 
     def _rows_to_replay(self: Any, revised: Data, revised_from: float) -> tuple[Data, float]:
         """Return the rows for a restart, and the first day on which they revise the training rows.
@@ -153,9 +172,14 @@ class ReceivingMixin:
         return write(to_dataset(merge(blocks)[0], data)), revised_from
 
 
+def _same_or_missing(passed: FloatArray, stored: FloatArray) -> BoolArray:
+    """Compare values to float32 precision, since a database or a new download may round them."""
+    return np.asarray(np.isclose(passed, stored, rtol=PRECISION, atol=0) | np.isnan(passed))
+
+
 def _agree(passed: FloatArray, stored: FloatArray) -> BoolArray:
     """Mark the rows that were found, and whose values are the stored ones or else missing."""
-    same = np.isclose(passed, stored, rtol=_ROUNDING, atol=0) | np.isnan(passed)
+    same = _same_or_missing(passed, stored)
     is_found = ~np.isnan(stored).all(axis=1)
     return np.asarray(same.all(axis=1) & (is_found | np.isnan(passed).all(axis=1)))
 

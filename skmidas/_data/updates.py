@@ -94,11 +94,13 @@ class CompactModelError(CapabilityError, AttributeError):
     """It is also an `AttributeError`, since tools probe properties such as `std_errors_`."""
 
 
-def compact_error(need: str) -> CapabilityError:
+def compact_error(
+    need: str, advice: str = "Use the model that was passed to `compact`, or fit again."
+) -> CapabilityError:
     """Return the error for something that needs the rows which a compact model lacks."""
     return CompactModelError(
         f"{need}, but this model is compact: it has only its parameters and its latest state. "
-        "Use the model that was passed to `compact`, or fit again."
+        + advice
     )
 
 

@@ -18,6 +18,7 @@ from skmidas._core.receiving import N_RECOGNISED
 from skmidas._data.blocks import time_of_day
 from skmidas._data.dataset import Dataset
 from skmidas._data.panel import going_on
+from skmidas._utils.scans import PRECISION
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas.features._bars import ROUNDING, Bars, Wanted, change_of_basis, has_close
 from skmidas.features._recent import FEWEST_KEPT
@@ -142,7 +143,8 @@ def to_stored_basis(
     """
     values, bases = data.values / row_factors(data, bases), dict(bases)
     is_repeat = ~np.isnan(stored).all(axis=1) & has_close(data)
-    differs = is_repeat & ~np.isclose(values, stored, rtol=1e-9, atol=0, equal_nan=True).all(axis=1)
+    is_same = np.isclose(values, stored, rtol=PRECISION, atol=0, equal_nan=True)
+    differs = is_repeat & ~is_same.all(axis=1)
     for asset, rows in data.segments if differs.any() else ():
         if not differs[rows].any():
             continue

@@ -66,13 +66,17 @@ class BarUpdatingMixin(ReceivingMixin):
             intake.keep(self, self.updates_ | {"bases": bases})
         return super()._sort_rows(data.to_frame())
 
+    def _describe_change(self, row: Dataset, stored: FloatArray, write: Writer) -> str:
+        change = super()._describe_change(row, stored, write)
+        return f"{change} (both without any splits or dividends since training)"
+
     def _to_stored_basis(self: Any, data: Dataset) -> tuple[Dataset, dict[Any, Any]]:
         updates = self.updates_
         return to_stored_basis(data, self._look_up(data)[1], updates["bases"], updates["recent"])
 
     def _only_new_rows(self: Any, data: Dataset) -> Dataset | None:
         """Drop the rows that a compact step has, and give the others the basis that it expects."""
-        new = self._without_repeats(self._to_stored_basis(data)[0])
+        new = self._without_repeats(self._to_stored_basis(data)[0], Dataset.to_frame)
         if new is None:
             return None
         return replace(new, values=new.values * row_factors(new, self.updates_["bases"]))

@@ -244,7 +244,7 @@ class UpdatingMixin(ReceivingMixin):
         if X is not None:
             assets, new = list(data.latest), data
             if is_compact(self):
-                new = self._without_repeats(data)
+                new = self._without_repeats(data, write)
             elif not follows(recent, data):
                 longer = self._after_taken(data, all_assets=False)[0]
                 with muted(GapWarning):

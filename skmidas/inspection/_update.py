@@ -60,9 +60,14 @@ def update(model: Model, X: Data) -> Model:
         stays as it was.
     X : DataFrame
         Each day's own values, in the form that `fit` took. An asset may be absent or new. Rows
-        that the model already has are skipped, so a job can be run again. Changed values for such
-        a row are a revision, which runs the model over all its rows again. With
-        ``MidasFeatures(market=True)``, so is a new row from before the model's latest date.
+        that the model already has are skipped, so a job can be run again. A compact model
+        recognises only each asset's last ten rows, and refuses older ones.
+
+        Changed values for a row that the model has are a revision, which runs the model over all
+        its rows again. Rounding, up to one part in 100,000, is no change. With
+        ``MidasFeatures(market=True)``, a new row from before the model's latest date is a
+        revision too.
+
         With daily bars, start X with the last day that the model has. If a split or a dividend
         has changed that day's prices by a common factor, the model adjusts for it.
 
@@ -127,7 +132,7 @@ def update(model: Model, X: Data) -> Model:
 def compact(model: Model) -> Model:
     """Return a copy of a fitted model without its training rows, for storage and daily use.
 
-    The copy has the parameters, the latest state and each asset's last few rows. It can `update`,
+    The copy has the parameters, the latest state and each asset's last ten rows. It can `update`,
     `forecast`, `predict` later rows and give a `summary`. Anything that needs the older rows
     raises an error: a revision, `residuals`, or a horizon that has a regression of its own.
 

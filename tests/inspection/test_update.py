@@ -248,6 +248,37 @@ def test_rows_sent_again_change_nothing(updated):
         assert pickle.dumps(model) == before
 
 
+def test_rows_rounded_to_float32_are_no_revision(updated):
+    rows = between(PANEL, CUT + 12, CUT + 20).astype(np.float32)
+    for model in (updated, sk.compact(updated)):
+        before = pickle.dumps(model)
+        assert pickle.dumps(sk.update(model, rows)) == before
+
+
+def test_a_compact_model_recognises_ten_rows(updated):
+    small, own = sk.compact(updated), between(PANEL, CUT, CUT + 20).loc[:, ["a"], :]
+    sk.update(small, own[-10:])
+    with pytest.raises(CapabilityError, match=r"last 10 rows.*Pass only the new rows"):
+        sk.update(small, own[-11:])
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "message"),
+    [
+        ("rv", 2.0002, "'rv' is 2.0002, where the model has 2"),
+        ("sector", "gas", "'sector' is 'gas', where the model has 'oil'"),
+    ],
+)
+def test_a_refused_revision_names_the_column_and_both_values(column, value, message):
+    X = RICH.drop(columns="signal").assign(rv=2.0)
+    booster = HistGradientBoostingRegressor(max_iter=1)
+    model = fitted(make_pipeline(sk.MidasFeatures(K=0, static="sector"), booster), X, "return")
+    rows = between(X, CUT - 2, CUT).copy()
+    rows.loc[(DAYS[CUT - 1], "a"), column] = value
+    with pytest.raises(CapabilityError, match=f"{DAYS[CUT - 1].date()} of 'a' .*{message}\\."):
+        sk.update(sk.compact(model), rows)
+
+
 @pytest.mark.parametrize("day", [CUT - 5, CUT + 2, CUT + 19])
 def test_a_revision_replays_the_history(market_model, updated, day):
     revised, small = PANEL.copy(), sk.compact(updated)

@@ -178,3 +178,11 @@ def test_skops(week):
     loaded = skops.loads(stored, trusted=skops.get_untrusted_types(data=stored))
     update(loaded, between(FULL, CUT, CUT + 2))
     assert_same(forecast(loaded), forecast(week, between(FULL, CUT, CUT + 2)))
+
+
+def test_bars_rounded_to_float32_are_no_revision(week):
+    small, rows = compact(week), between(FULL, CUT - 3, CUT).copy()
+    assert_same(forecast(update(small, rows.astype(np.float32))), forecast(week))
+    rows.loc[rows.index[-1], "High"] = 5000.0
+    with pytest.raises(CapabilityError, match="is 5000, where the model has"):
+        update(small, rows)
