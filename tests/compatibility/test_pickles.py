@@ -32,12 +32,14 @@ from skmidas import (
     compact,
     expected_shortfall,
     forecast,
+    log_returns,
     summary,
     update,
 )
 from skmidas._utils.compatibility import FORMAT
 from skmidas.datasets import make_garch_midas
 from skmidas.recommended import var_model, variance_model
+from tests.bars import make_bars, make_implied
 from tests.estimators import CASES, simulate
 
 FOLDER = Path(__file__).with_name("pickles")
@@ -102,6 +104,7 @@ def composed_models():
         "scaled_target": [MultiDayRegressor(ScaledTargetRegressor(LinearRegression()), 5)],
         "forecast_feature": [ForecastFeature(garch, name="garch"), HarRegressor(exog="garch")],
         "interval": [ForecastInterval(HarRegressor(), coverage=0.5)],
+        "level": [GarchMidasRegressor(long_run="level")],
         "tracked_var": [VolatilityQuantile(track=True)],
     }
     models = {name: clone(make_pipeline(features, *last)) for name, last in steps.items()}
@@ -110,6 +113,13 @@ def composed_models():
     for name, model in models.items():
         y = panel["return" if "var" in name or name in ("pooled", "per_asset") else "rv"]
         yield name, model.fit(panel[~later], y[~later]), panel[later]
+    bars, events = make_bars(2, TRAIN + 30)
+    later, returns = bars.groupby(level=0).cumcount() >= TRAIN, log_returns(bars)
+    for name, model in {
+        "bars": variance_model(5, ohlcv=True, implied=make_implied(bars), events=events),
+        "bars_var": var_model(0.05, ohlcv=True),
+    }.items():
+        yield name, model.fit(bars[~later], returns[~later]), bars[later]
 
 
 def composed_outputs(model, X):
