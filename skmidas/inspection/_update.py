@@ -50,8 +50,13 @@ def update(model: Model, X: Data) -> Model:
     """Take in the rows that follow each asset's last row, and keep the parameters as they are.
 
     Afterwards, `forecast` is for the day after those rows. It equals the forecast of the original
-    model from all the rows since training. The first call runs over the training rows once. The
-    time of each later call does not depend on the length of the history.
+    model from all the rows since training, with one exception. If a MIDAS value is late and
+    ``missing="ffill"`` fills in for it, the rows taken meanwhile keep the filled value, so the two
+    forecasts differ. To avoid that, give `MidasFeatures` release dates or `Vintages`, and pass
+    each release before the rows that follow it.
+
+    The first call runs over the training rows once. The time of each later call does not depend
+    on the length of the history.
 
     Parameters
     ----------

@@ -353,6 +353,28 @@ def test_rows_keep_the_values_that_they_saw():
     assert_allclose(small.predict(late), expected, rtol=1e-9)
 
 
+@pytest.mark.parametrize("kind", ["fixed lag", "release dates", "vintages"])
+def test_a_late_release_changes_the_forecast_unless_its_date_is_given(kind):
+    macro = MACRO[: str(DAYS[CUT].date())[:7]]
+    released = pd.Series(macro.index + pd.offsets.MonthEnd(0), macro.index)
+    released.iloc[-1] = DAYS[CUT + 7]  # about a week late
+
+    def known(n):
+        if kind == "vintages":
+            table = pd.DataFrame({day: macro[:month] for month, day in released[:n].items()})
+            return {"midas": sk.Vintages(table)}
+        return {"midas": macro[:n], "publication_lag": 0 if kind == "fixed lag" else released[:n]}
+
+    step = sk.MidasFeatures(K=2, missing="ffill", **known(-1))
+    model = fitted(make_pipeline(step, clone(GARCH)), SERIES, "return")
+    small = sk.update(sk.compact(model), between(SERIES, CUT, CUT + 8))
+    for each in (small, model):
+        each[0].set_params(**known(None))
+    found = sk.forecast(sk.update(small, between(SERIES, CUT + 8, CUT + 10)))
+    agree = np.allclose(found, reference(model, SERIES, CUT + 10), rtol=1e-9, atol=0)
+    assert agree == (kind != "fixed lag")
+
+
 def test_a_compact_model_does_not_grow_with_its_rows():
     X = pd.concat({name: simulate(4_000, seed)[0] for seed, name in enumerate("ab")})
     sizes = []
