@@ -19,10 +19,10 @@ _DRAWS_AT_ONCE = 1_000_000
 
 
 class Distribution(ABC):
-    """Base of the distributions of a standardised return.
+    """Base class for distributions of a standardised return, with mean 0 and variance 1.
 
-    A subclass takes its shape parameters as arguments, whose defaults are where a fit starts,
-    and keeps them in attributes of the same names. Pass the class as a model's ``dist``.
+    A subclass takes its shape parameters as arguments, and stores them in attributes of the same
+    names. Their defaults are the starting values of a fit. Pass the class as a model's ``dist``.
 
     Attributes
     ----------
@@ -47,7 +47,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def tail_mean(self, p: float) -> float:
-        """Return the mean beyond the p-quantile: below it up to p = 0.5, else above."""
+        """Return the mean below the p-quantile if p is at most 0.5, and otherwise above it."""
 
     @abstractmethod
     def downside_share(self) -> float:
@@ -100,7 +100,7 @@ class SkewedT(Distribution):
     nu : float, default=8
         The degrees of freedom, above 2.
     skew : float, default=0
-        Between -1 and 1; below zero the left tail is the longer.
+        The skew, between -1 and 1. If it is negative, the left tail is longer than the right.
 
     References
     ----------

@@ -65,7 +65,9 @@ def _check_variances(y: FloatArray, forecasts: Table, returns: bool) -> None:
     if len(bad := np.flatnonzero((forecasts.values[:, 0] <= 0) & ~np.isnan(y))):
         raise ValueError(f"The variance forecast is not positive at {forecasts.label(bad[0])}.")
     if not returns:
-        remedy = "It must be a variance proxy: square the returns (the losses take returns=True)."
+        remedy = (
+            "It must be a variance proxy: square the returns, or pass returns=True to the loss."
+        )
         check_not_negative(y, "y", forecasts, remedy, lag=0)
 
 
@@ -80,14 +82,16 @@ def _read_variances(y: Data, h: Any, returns: bool) -> tuple[FloatArray, FloatAr
     ):
         warn(
             f"The forecasts are totals of {days} days, but y has the size of single days, and "
-            "this loss takes it as it is. Use compare, which builds the totals.",
+            "this loss does not sum it. Use compare, which builds the totals.",
             DataWarning,
         )
     return proxy, rows.values[:, 0]
 
 
 def qlike(y: Data, h: Any, *, returns: bool = False) -> float:
-    """Mean QLIKE loss, ``log h + v / h``, which is finite where the proxy ``v`` is zero.
+    """Compute the mean QLIKE loss, ``log h + v / h``, of variance forecasts h.
+
+    Here v is a variance proxy, such as the squared return. The loss is finite even if v is zero.
 
     Parameters
     ----------
@@ -117,7 +121,7 @@ def qlike(y: Data, h: Any, *, returns: bool = False) -> float:
 
 
 def volatility_mse(y: Data, h: Any, *, returns: bool = False) -> float:
-    """Mean squared error of the volatility, ``(sqrt(v) - sqrt(h))**2``.
+    """Compute the mean squared error of the volatility, ``(sqrt(v) - sqrt(h))**2``.
 
     Parameters
     ----------
@@ -142,24 +146,25 @@ def volatility_mse(y: Data, h: Any, *, returns: bool = False) -> float:
 
 
 def fz0(y: Data, var: Any, es: Any, quantile: float, *, days: int | None = None) -> float:
-    """Mean FZ0 loss of Patton, Ziegel and Chen, which scores a VaR and its ES together.
+    """Compute the mean FZ0 loss, which scores a VaR and its expected shortfall together.
 
     Parameters
     ----------
     y : array-like of shape (n_days,)
-        Each day's own return.
+        The daily returns, not shifted.
     var, es : array-like of shape (n_days,)
         The forecasts of the quantile and of the mean return beyond it, as in `backtest_es`.
     quantile : float
         The quantile that `var` forecasts, in either tail.
     days : int, optional
-        The days in each forecast's total; by default its ``attrs["days"]``, or 1.
+        The number of days that each forecast covers. The default is the forecasts'
+        ``attrs["days"]``, or 1.
 
     Returns
     -------
     float
-        Lower is better. Other units add a constant, so it may be negative: compare forecasts by
-        differences, never by ratios.
+        Lower is better. Changing the units adds a constant, so the loss may be negative. Compare
+        forecasts by differences, never by ratios.
 
     References
     ----------
@@ -180,13 +185,13 @@ def fz0(y: Data, var: Any, es: Any, quantile: float, *, days: int | None = None)
 def qlike_scorer(
     estimator: BaseEstimator, X: Data, y: Data, *, sample_weight: Data = None
 ) -> float:
-    """Score any model of the variance by minus its mean QLIKE; pass it as ``scoring=``.
+    """Score any variance model by its negative mean QLIKE loss. Pass this as ``scoring=``.
 
     Parameters
     ----------
     estimator : fitted estimator, Pipeline or search
-        This library's volatility models read ``y`` as they did in `fit`; for any other
-        regressor ``y`` is a variance proxy.
+        skmidas's volatility models interpret ``y`` as they did in `fit`. For any other regressor,
+        ``y`` must be a variance proxy.
     X, y : array-like
         The rows to score.
     sample_weight : array-like, optional
@@ -213,18 +218,18 @@ def qlike_scorer(
 
 
 def pinball_scorer(quantile: float | Sequence[float]) -> Callable[[Any, Any, Any], float]:
-    """Make a scorer of minus the mean pinball loss, for any model of a quantile.
+    """Make a scorer that returns the negative mean pinball loss of any quantile model.
 
     Parameters
     ----------
     quantile : float or list of float
-        The probability of a return below the forecast, such as 0.05. Of a model with a list of
-        quantiles, these levels are scored.
+        The probability of a return below the forecast, such as 0.05. If the model forecasts several
+        quantiles, only these levels are scored.
 
     Returns
     -------
     callable
-        ``scorer(estimator, X, y)``, to pass as ``scoring=``. Warm-up rows stay out.
+        ``scorer(estimator, X, y)``, to pass as ``scoring=``. Warm-up rows are left out.
 
     Examples
     --------

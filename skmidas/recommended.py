@@ -35,7 +35,7 @@ def variance_model(
     Parameters
     ----------
     days : int, default=1
-        Row t gets the total of days t to ``t + days - 1``.
+        The number of days to forecast. Row t gets the total of days t to ``t + days - 1``.
     realized : str or None, default="rv"
         The column of X with a realized variance, on which to fit the model. With None, fit it on
         the returns.
@@ -105,7 +105,8 @@ def var_model(
     quantile : float or list of float
         The level, in either tail. A list gives a column for each.
     days : int, default=1
-        Row t gets the quantile of the return over days t to ``t + days - 1``.
+        The number of days to forecast. Row t gets the quantile of the return over days t to
+        ``t + days - 1``.
     realized : str or None, default="rv"
         The column of X with a realized variance, or None for the returns alone.
     ohlcv : bool, default=False

@@ -50,9 +50,9 @@ def check_not_stale(features: Features, columns: Iterable[str], first: int = 0) 
             warn(
                 f"Column {name!r} is {f'constant at {value:.4g}' if value else 'zero'} for "
                 f"{length} days, from {features.label_before(start)} to "
-                f"{features.label_before(start + length - 1)}: {cause}, carried forward? The "
-                "model takes them for real days, so its forecasts are unreliable. Drop or correct "
-                "those rows.",
+                f"{features.label_before(start + length - 1)}. This may be {cause}, carried "
+                "forward. The model treats them as real days, so its forecasts are unreliable. "
+                "Drop or correct those rows.",
                 ExtrapolationWarning,
             )
             return  # a halt shows in every column

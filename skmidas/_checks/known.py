@@ -32,7 +32,7 @@ def warn_if_outcome(table: Table, known: list[str], returns: str, y: Data) -> No
             if any(abs(_comovement(form, outcome)) > _COPY for form in forms):
                 warn(
                     f"Column {column!r} moves with the same day's {name}, so it does not seem to "
-                    "be known in advance, and would leak it. Take it out of known.",
+                    "be known in advance, and would leak it. Remove it from known=.",
                     LookAheadWarning,
                 )
                 break

@@ -111,11 +111,11 @@ def check_drift(far: float, near: float, horizon: int, limit: float) -> None:
     """Warn if far forecasts average over `limit` times what is due, on the training rows."""
     if far > limit * near:
         warn(
-            f"The forecasts drift upwards with the horizon. On the training rows, those that look "
+            "The forecasts drift upwards with the horizon. On the training rows, those that look "
             f"{horizon} days ahead average {far / near:.3g} times the variance in the data. A "
-            "persistence near 1, or skewed errors, can make them revert to no mean, or to one far "
-            "too high. Use a shorter horizon, dist='normal', or a model that is fitted to each "
-            "horizon, such as LeverageHarRegressor.",
+            "persistence near 1, or skewed errors, can keep them from reverting to a mean, or "
+            "make that mean far too high. Use a shorter horizon, dist='normal', or a model that "
+            "is fitted to each horizon, such as LeverageHarRegressor.",
             ForecastWarning,
         )
 

@@ -30,8 +30,9 @@ def check_scored_returns(data: Dataset) -> None:
 def _check_signed(y: FloatArray) -> None:
     if np.count_nonzero(y > 0) > ENOUGH_ROWS and not (y < 0).any():
         warn(
-            "y is never negative, but the model was fitted on returns and scores y as such. Pass "
-            "the returns, or set its forecasts against a variance proxy with compare or qlike.",
+            "y is never negative, but the model was fitted on returns and expects returns here "
+            "too. Pass the returns. To score the forecasts against a variance proxy, use compare "
+            "or qlike.",
             DataWarning,
         )
 
@@ -64,9 +65,9 @@ def check_none_left_out(past: Dataset, data: Dataset, left_out: BoolArray) -> No
     assets = [asset for asset, rows in data.assets if left_out[rows].sum() > FEWEST_ROWS]
     if assets:
         warn(
-            f"The score leaves out {np.count_nonzero(left_out):,} rows that have no forecast, most "
-            f"of them of {listing(assets)}. A model that needs fewer earlier rows is scored on "
-            "more, so the two scores do not compare. In a search, give all candidates the same "
-            "MidasFeatures and search over the model's own K, or leave those assets out.",
+            f"The score leaves out {np.count_nonzero(left_out):,} rows that have no forecast, "
+            f"most of them of {listing(assets)}. A model that needs fewer earlier rows is scored "
+            "on more, so the two scores are not comparable. In a search, give all candidates the "
+            "same MidasFeatures and search over the model's own K, or leave those assets out.",
             ForecastWarning,
         )

@@ -91,7 +91,7 @@ def check_measures_returns(measure: FloatArray, columns: Mapping[str, FloatArray
         owner = exact[0] if exact else best
         warn(
             f"y seems to measure the variance of {owner!r}, but {taken!r} is taken for the "
-            f"returns. If that is not meant, set MidasFeatures(returns={owner!r}).",
+            f"returns. If that is not what you meant, set MidasFeatures(returns={owner!r}).",
             DataWarning,
         )
 
@@ -108,8 +108,8 @@ def check_no_overlap(returns: FloatArray) -> None:
     ):
         warn(
             f"y has a correlation of {link:.2f} with the day before, as overlapping returns have. "
-            "Their hits come in runs, so the tests reject even a right forecast. Pass each day's "
-            "own return, and the length of the period as days.",
+            "Their hits come in clusters, so the tests reject even a correct forecast. Pass each "
+            "day's own return, and the length of the period as days.",
             DataWarning,
         )
 

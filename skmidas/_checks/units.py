@@ -90,7 +90,8 @@ def _check_period(title: str, values: FloatArray, ratio: float, days: int | None
     if days is None and 0 < ratio < 1 / _OTHER_PERIOD:
         warn(
             f"{title} has the size of a total over about {1 / ratio:.0f} days, but is scored "
-            "against single days. Pass the days of its period as days=, or days=1 if it is daily.",
+            "against single days. Pass the length of its period as days=, or days=1 if it is "
+            "daily.",
             DataWarning,
         )
     elif days is not None and days >= _OTHER_PERIOD and ratio > max(_OTHER_PERIOD, 0.6 * days):

@@ -346,7 +346,7 @@ def _winner(search: BaseEstimator) -> BaseEstimator:
             )
     elif days != {1} and (naive := list(filter(compares_with_y, scorers))):
         warn(
-            f"scoring={naive[0]!r} set totals over several days against each day's own y, so "
+            f"scoring={naive[0]!r} compared totals over several days with each day's own y, so "
             "this search's choice means nothing. Leave scoring at None, or turn your metric into "
             "a scorer with skmidas.metrics.make_forecast_scorer.",
             DataWarning,

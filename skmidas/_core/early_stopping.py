@@ -37,8 +37,8 @@ def assign_roles(data: Dataset, span: int | str, days: int, by_asset: bool) -> I
         span = check_int("validation", span, 1)
     elif not data.dated:
         raise ValueError(
-            f"validation={span!r} needs dates, but X has none. Give X a date index, or give "
-            "validation as a number of rows."
+            f"validation={span!r} needs dates, but X has none. Give X a date index or a date "
+            "column, or give validation as a number of rows."
         )
     last_rows, roles = data.later_rows(days - 1), np.full(len(data), DROPPED)
     for _, rows in data.segments if by_asset else [(None, np.arange(len(data)))]:

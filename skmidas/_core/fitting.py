@@ -304,7 +304,7 @@ def _check_takes_totals(regressor: BaseEstimator) -> None:
     for part in find_parts(regressor, BaseModel):
         if not isinstance(part, BasePerAsset):
             raise ValueError(
-                f"The {type(part).__name__} inside this {name} would be handed totals, but needs "
-                "each day's own y. Pass it bare, in a VotingRegressor, or as a ForecastFeature "
-                "before MultiDayRegressor."
+                f"The {type(part).__name__} inside this {name} would receive totals, but needs "
+                "each day's own y. Pass it by itself, in a VotingRegressor, or as a "
+                "ForecastFeature before MultiDayRegressor."
             )

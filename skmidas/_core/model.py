@@ -28,10 +28,10 @@ Self = TypeVar("Self", bound="BaseModel")
 
 
 class BaseModel(NewArgumentsMixin, RegressorMixin, BaseEstimator, metaclass=ABCMeta):
-    """A last step whose output for day t depends only on the days before t.
+    """Base class of all models and wrappers. A day's forecast uses only the days before it.
 
-    The public methods take what users have, or a `Dataset` that a step around this one has read
-    already. So X is read once, however deep the models nest.
+    The public methods accept the user's data, or a `Dataset` that an outer model has already read.
+    So X is read only once, however deeply the models are nested.
     """
 
     days_: int = 1  # which format 1 does not store
@@ -44,7 +44,7 @@ class BaseModel(NewArgumentsMixin, RegressorMixin, BaseEstimator, metaclass=ABCM
     @property
     @abstractmethod
     def loss_name(self) -> str:
-        """The loss by which `score` goes."""
+        """The name of the loss that `score` uses."""
 
     @abstractmethod
     def _read_data(self, X: Data) -> Dataset:
@@ -86,10 +86,10 @@ class BaseModel(NewArgumentsMixin, RegressorMixin, BaseEstimator, metaclass=ABCM
         Parameters
         ----------
         X : DataFrame or array of shape (n_days, n_features)
-            The output of `MidasFeatures`. An unnamed array is read as yesterday's return,
-            then one block of MIDAS lags.
+            The output of `MidasFeatures`. In an array without column names, the first column is
+            read as yesterday's return, and the others as the lags of one MIDAS variable.
         y : array-like of shape (n_days,)
-            Each day's own value, not shifted. Leading NaN is warm-up.
+            The value observed on each day, not shifted. Rows at the start with NaN are warm-up.
         sample_weight : array-like of shape (n_days,), optional
             The weight of each day in the likelihood or the loss. The model still runs over
             every row, whatever its weight.
@@ -104,13 +104,14 @@ class BaseModel(NewArgumentsMixin, RegressorMixin, BaseEstimator, metaclass=ABCM
         """Fit the model to forecast, on row t, the total of days t to ``t + days - 1``.
 
         This is the direct strategy of `MultiDayRegressor`. It needs the optional method
-        ``estimate_totals(features, totals, days)``, which gets the rows whose total is complete:
-        of the variance proxy for a model of the variance, and else of ``y``.
+        ``estimate_totals(features, totals, days)``, which receives the rows whose total is
+        complete. For a model of the variance, these are totals of the variance proxy. For other
+        models they are totals of ``y``.
 
         Parameters
         ----------
         X, y
-            As in `fit`: each day's own values.
+            The daily data, as in `fit`. Do not sum it.
         days : int
             The number of days in a total.
         sample_weight : array-like of shape (n_days,), optional
@@ -139,15 +140,15 @@ class BaseModel(NewArgumentsMixin, RegressorMixin, BaseEstimator, metaclass=ABCM
     def run_method(
         self, method: str, X: Data = None, *, rows: Any = None, **params: Any
     ) -> Labelled:
-        """Run a method such as ``filter`` down the rows, with NaN on warm-up rows."""
+        """Apply a method such as ``filter`` to the rows of X. Warm-up rows get NaN."""
 
     @abstractmethod
     def has_method(self, method: str) -> bool:
-        """Tell whether `run_method`, or a service, can use an optional method."""
+        """Return whether the model supports an optional method."""
 
     @abstractmethod
     def describe(self) -> str:
-        """Name the fitted model in words, for `summary`."""
+        """Return a description of the fitted model, for `summary`."""
 
     def score(self, X: Data, y: Data, sample_weight: ArrayLike | None = None) -> float:
         """Return minus the mean loss: QLIKE for a variance, and the pinball loss for a quantile.
@@ -166,14 +167,14 @@ class BaseModel(NewArgumentsMixin, RegressorMixin, BaseEstimator, metaclass=ABCM
         Returns
         -------
         float
-            Higher is better. Warm-up rows stay out, as do rows whose total has not ended.
+            Higher is better. Warm-up rows are left out, and so are totals that have not ended.
         """
         outcomes, forecasts = self.match_outcomes(X, y)
         return self._forecast_target().score(outcomes, forecasts, sample_weight)
 
     @user_call()
     def match_outcomes(self, X: Data, y: Data) -> tuple[FloatArray, FloatArray]:
-        """Set each forecast beside what it is scored against, for a scorer.
+        """Return the outcomes and their forecasts, for a scorer.
 
         Parameters
         ----------
@@ -222,7 +223,7 @@ class BasePerAsset(BaseModel):
 
     @abstractmethod
     def next_rows(self, X: Data, horizon: int, known: Data) -> tuple[pd.Index, pd.DataFrame]:
-        """Do `MidasFeatures.extend` by the step of each asset's model."""
+        """Call `extend` on each asset's `MidasFeatures` step."""
 
 
 def argument_for(method: Callable[..., object], X: Data) -> Data:

@@ -94,7 +94,7 @@ class BaseFeatureBuilder(ReceivingMixin, BaseFeatureStep, metaclass=ABCMeta):
     def extend(
         self, X: Data = None, horizon: int = 1, known: Data = None
     ) -> tuple[pd.Index, pd.DataFrame]:
-        """Date the rows that come next, and add the first of them to X."""
+        """Find the next dates after X, and add a row to X for the first of them."""
 
 
 def find_parts(model: object, kind: type[Part], *, fitted: bool = False) -> list[Part]:

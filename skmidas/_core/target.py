@@ -56,7 +56,10 @@ class Target:
             counts = (np.count_nonzero(~np.isnan(data.y[rows])) for _, rows in data.segments)
             check_enough_rows(self.days, int(max(counts)), what)
         if self.kind == "variance" and not self.squares:
-            remedy = "The model was fitted on a non-negative measure: score it on that."
+            remedy = (
+                "The model was fitted on a non-negative measure. Pass that measure as y to score "
+                "it."
+            )
             check_not_negative(data.y, "y", data, remedy, lag=0)
         return totals_by_series(self.daily(data.y), self.days, data)
 
@@ -79,7 +82,7 @@ class Target:
         if count := np.count_nonzero(forecasts <= 0):
             raise ValueError(
                 f"{count} variance forecasts are not positive, so they have no QLIKE. Use a "
-                "regressor whose forecasts are, such as a forest or a GammaRegressor."
+                "regressor whose forecasts are positive, such as a forest or a GammaRegressor."
             )
         return -mean_loss(qlike_losses, outcomes, forecasts, sample_weight)
 

@@ -187,7 +187,7 @@ def check_one_asset(data: Dataset) -> None:
     if len(data.latest) > 1:
         raise ValueError(
             "The paths of several assets would ignore how they move together. Pass one asset's "
-            "rows, as X.loc[[asset]] gives them."
+            "rows, and keep its name in them (in pandas, X.loc[[asset]] for an indexed panel)."
         )
 
 

@@ -46,16 +46,17 @@ class Features(Table):
     index : Index
         The rows' dates, if X has any.
     return_name : str
-        The raw column that holds the returns.
+        The column of the original data that holds the returns.
     daily, blocks : dict
-        By name, the position in `values` of each raw column's first lag, and the positions of
-        each MIDAS variable's lags.
+        Positions in `values`, by name. `daily` has the first lag of each column of the original
+        data, and `blocks` has the lags of each MIDAS variable.
     known : dict
-        By name, the position of each raw column that is known in advance.
+        The position of each column that is known in advance, by name.
     signals : dict
-        By its full name, the position of each market column and each appended forecast.
+        The position of each market column and each appended forecast, by its full name.
     asset : label or None
-        Whose rows these are, in a panel. They are then divided by that asset's scale.
+        In a panel, the asset that the rows belong to. The values are then divided by that asset's
+        scale.
     n_trained : int or None
         In a forecast for an asset, the number of its rows that were training rows.
     state : ndarray or None
@@ -92,7 +93,7 @@ class Features(Table):
 
     @classmethod
     def of(cls, table: Table, n_earlier: int = 0) -> "Features":
-        """Take a checked table for features."""
+        """Create the features from a table that has already been checked."""
         return cls(*_table_fields(table), n_earlier=n_earlier)
 
     @classmethod
@@ -120,13 +121,13 @@ class Features(Table):
         return len(self.whole) - len(self)
 
     def label(self, row: int) -> str:
-        """Name a row in a message, with its asset unless the message will start with that."""
+        """Return a row's label for a message, with its asset unless the message starts with it."""
         if self.asset is None or self.asset == current_asset():
             return self._day(row)
         return f"{self._day(row)} of {self.asset!r}"
 
     def label_before(self, row: int) -> str:
-        """Name in a message the day whose values are a row's first lags."""
+        """Return the label of the day before a row, for a message."""
         return Table.label_before(self.whole, self.start + row)
 
     def after(self, start: int) -> "Features":
@@ -155,14 +156,14 @@ class Features(Table):
 
     @property
     def return_name(self) -> str:
-        """The raw column that holds the returns."""
+        """The column of the original data that holds the returns."""
         return self.columns.return_name
 
     def yesterday(self, column: str | None = None) -> FloatArray:
-        """Return a raw column's value on the day before each row; by default the return's.
+        """Return a column's value on the day before each row. The default is the returns.
 
-        Of a column that is known in advance, the day before already knows the row's own value,
-        and so it does of the `signals`.
+        For a column that is known in advance, and for the `signals`, the result is the row's own
+        value, because that was already known the day before.
         """
         column = self.return_name if column is None else column
         positions = self.daily if column in self.daily else self.signals | self.known | self.daily
@@ -171,7 +172,7 @@ class Features(Table):
         return self.values[:, positions[column]]
 
     def recent(self, n: int, column: str | None = None) -> FloatArray:
-        """Return a raw column's values on the n days before each row, the oldest first.
+        """Return a column's values on the n days before each row, the oldest first.
 
         They reach back into the warm-up, and are NaN before the series starts.
         """
@@ -179,12 +180,12 @@ class Features(Table):
         return np.lib.stride_tricks.sliding_window_view(lagged[self.start :], n)
 
     def lags(self, variable: str, K: int | None = None, rows: Rows = slice(None)) -> FloatArray:
-        """Return the first K lags of a MIDAS variable, or all: a column each, latest first."""
+        """Return a MIDAS variable's first K lags (by default all) as columns, the latest first."""
         check_names("features.lags", [variable], self.blocks)
         return self.values[rows][:, self.blocks[variable][:K]]
 
     def resolve_K(self, K: Any) -> dict[str, int]:
-        """Turn an estimator's K into the number of lags of each variable that it uses."""
+        """Convert an estimator's argument K to the number of lags of each variable."""
         if K is not None and not isinstance(K, dict):
             check_int("K", K, 0, MAX_LAGS)
             if K and not self.blocks:
@@ -203,7 +204,7 @@ class Features(Table):
         return used
 
     def resolve_columns(self, argument: str, names: Any, *, midas: bool = False) -> list[str]:
-        """Turn None, a name or a list into raw columns or signals, or MIDAS variables too."""
+        """Convert None, a name or a list of names to a list, and check that X has them."""
         if names is None:
             return []
         names = list(names) if isinstance(names, list | tuple | pd.Index | np.ndarray) else [names]
@@ -214,7 +215,7 @@ class Features(Table):
         return names
 
     def check_values(self) -> None:
-        """Refuse infinities, and gaps in the returns or the MIDAS lags.
+        """Raise an error for infinite values, and for gaps in the returns or the MIDAS lags.
 
         Whether a gap in another column matters depends on the model that reads the features.
         """
@@ -251,10 +252,12 @@ class Features(Table):
                     f"K={len(block)} is longer than the history of {variable!r}: only {available} "
                     f"periods are available by {self.label(-1)}. Lower K or pass more history."
                 )
-        return f"None of the {len(self)} rows ({self.span()}) has y and all its lags: pass more."
+        return (
+            f"None of the {len(self)} rows ({self.span()}) has y and all its lags. Pass more rows."
+        )
 
     def warn_of_twins(self, variables: Iterable[str]) -> None:
-        """Warn of MIDAS variables that vary, and are the same as another."""
+        """Warn if two MIDAS variables are identical and not constant."""
         for a, b in combinations(variables, 2):
             first, second = (self.values[:, self.blocks[name][0]] for name in (a, b))
             if np.array_equal(first, second) and np.ptp(first):

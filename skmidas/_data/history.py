@@ -211,7 +211,7 @@ def _join_by_position(past: Dataset, new: Dataset) -> Joined:
         finding = Finding(
             f"The model was fitted {fitted} dates, but X has {given}, so its rows are taken to "
             f"{'follow' if first else 'start with'} the training rows, with no calendar. Keep the "
-            "dates in both fit and predict; of polars output, slice X and not the features.",
+            "dates in both fit and predict. With polars output, slice X and not the features.",
             DataWarning,
         )
     return Joined(series, np.arange(first, len(values)), finding=finding)
@@ -242,13 +242,14 @@ def check_same_columns(past: Dataset, new: Dataset, owner: str) -> None:
     """Refuse new rows that have another layout or other columns than the training rows."""
     if past.is_panel and not new.is_panel:
         raise ValueError(
-            f"{owner} was fitted on a panel, but X is one series. Keep the level of assets in its "
-            "index, as X.loc[[asset]] does, or add one with pd.concat({asset: X})."
+            f"{owner} was fitted on a panel, but X is one series. Keep the asset's name in X. In "
+            "pandas, select its rows with X.loc[[asset]], or add a level of assets with "
+            "pd.concat({asset: X})."
         )
     if new.is_panel and not past.is_panel:
         raise ValueError(
             f"{owner} was fitted on one series, but X is a panel. Fit it on a panel, or pass that "
-            "asset's rows with no level of assets, as X.xs(asset, level=...) gives them."
+            "asset's rows without its name (in pandas, with X.xs(asset, level=...))."
         )
     if past.named and new.named and past.columns != new.columns:
         raise ValueError(

@@ -48,8 +48,8 @@ def _later_values(
     if len(absent := np.argwhere(np.isnan(values))):
         row, column = absent[0]
         warn(
-            f"known has no value of {columns[column]!r} for "
-            f"{dates[1:].astype(str)[row]}. Such a day is taken for a typical one.",
+            f"known has no value of {columns[column]!r} for {dates[1:].astype(str)[row]}. Such a "
+            "day is treated as a typical day.",
             DataWarning,
         )
     return dict(zip(columns, values.T, strict=True))

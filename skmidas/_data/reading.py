@@ -166,7 +166,8 @@ def read_target(y: Data, rows: Dataset) -> FloatArray:
         if y.ndim == 2 and (y := move_dates_to_index(y)).shape[1] != 1:
             raise ValueError(
                 f"y must be one column; got {listing(y.columns)}. If these are assets, make a "
-                'panel: X = to_panel(y), and y = X["value"]. If they are prices, use log_returns.'
+                'panel from the table with its dates: X = to_panel(y), and y = X["value"]. If '
+                "they are prices, use log_returns."
             )
         index, values = y.index, to_floats(y, "y")[:, 0]
     elif type(y) is np.ndarray and y.ndim == 1 and y.dtype == np.float64:

@@ -113,7 +113,7 @@ def check_no_holes(values: FloatArray, what: str, rows: Table, series: Rows = sl
         row = start + bad[0]
         raise ValueError(
             f"{what} contains {'NaN' if np.isnan(values[row]) else 'infinity'} at "
-            f"{rows.label(np.arange(len(rows))[series][row])}. Only leading NaN is warm-up: "
-            "correct the value, or drop its "
-            f"row or column.{_AHEAD if what == 'y' and np.isnan(values[row:]).all() else ''}"
+            f"{rows.label(np.arange(len(rows))[series][row])}. Only leading NaN is warm-up. "
+            "Correct the value, or drop its row or "
+            f"column.{_AHEAD if what == 'y' and np.isnan(values[row:]).all() else ''}"
         )

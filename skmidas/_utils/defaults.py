@@ -18,7 +18,7 @@ class InnerDefaultsMixin:
         return self._inner_defaults[name]() if given is None else given
 
     def set_params(self, **params: Any) -> Any:
-        """Set parameters; a nested one first puts the default estimator in the place of None.
+        """Set parameters. Setting a nested one replaces None by the default inner estimator.
 
         Parameters
         ----------

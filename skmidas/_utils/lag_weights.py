@@ -34,7 +34,7 @@ def lag_weights(scheme: str, K: int, w1: float, w2: float) -> FloatArray:
 
 
 def beta_weights(K: int, w1: float = 1, w2: float = 5) -> FloatArray:
-    """Beta lag weights, ``u**(w1 - 1) * (1 - u)**(w2 - 1)`` at ``u = k / (K + 1)``.
+    """Compute Beta lag weights, ``u**(w1 - 1) * (1 - u)**(w2 - 1)`` at ``u = k / (K + 1)``.
 
     Parameters
     ----------
@@ -43,7 +43,7 @@ def beta_weights(K: int, w1: float = 1, w2: float = 5) -> FloatArray:
     w1 : float, default=1
         Above 1, the weights rise before they fall.
     w2 : float, default=5
-        The larger, the faster the weights fall; with ``w1 = w2 = 1`` they are equal.
+        The larger it is, the faster the weights fall. With ``w1 = w2 = 1`` they are all equal.
 
     Returns
     -------
@@ -65,7 +65,7 @@ def beta_weights(K: int, w1: float = 1, w2: float = 5) -> FloatArray:
 
 
 def almon_weights(K: int, w1: float = 0, w2: float = -0.05) -> FloatArray:
-    """Exponential Almon lag weights, ``exp(w1 * k + w2 * k**2)``.
+    """Compute exponential Almon lag weights, ``exp(w1 * k + w2 * k**2)``.
 
     Parameters
     ----------
@@ -74,7 +74,7 @@ def almon_weights(K: int, w1: float = 0, w2: float = -0.05) -> FloatArray:
     w1 : float, default=0
         Above 0, the weights rise before they fall.
     w2 : float, default=-0.05
-        The more negative, the faster the weights fall.
+        The more negative it is, the faster the weights fall.
 
     Returns
     -------

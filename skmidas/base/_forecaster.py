@@ -77,28 +77,29 @@ _FORECASTS = (
     "filter_shortfall",
 )
 _NO_SCALE = (
-    f" until there are {FEWEST_ROWS} earlier rows to take a scale from. Pass those rows too, if "
-    "any exist."
+    f" until there are {FEWEST_ROWS} earlier rows to estimate the asset's scale from. Pass those "
+    "rows too, if any exist."
 )
 
 
 class BaseForecaster(UpdatingMixin, BaseModel):
-    """Base of the estimators, whose output for day t depends only on the days before t.
+    """Base class of the estimators. A day's forecast uses only the days before it.
 
-    Subclass `BaseVolatility` or `BaseQuantile`, and write `estimate` and `filter`. They see one
-    unbroken series, past its warm-up. This class reads and checks X and ``y``, joins new rows to
-    the training rows, and picks out the rows that were asked for.
+    Subclass `BaseVolatility` or `BaseQuantile`, and write `estimate` and `filter`. Both receive one
+    continuous series, without its warm-up rows. This class reads and checks X and ``y``, joins new
+    rows to the training rows, and picks out the rows that were asked for.
 
-    Given a panel, it divides each asset by its scale, and runs `filter` down each by itself. The
-    one fit to all of them is the optional method ``estimate_pooled(samples)``, which gets a list
-    of what `estimate` gets.
+    In a panel, each asset is divided by its scale, and `filter` runs on each asset separately. To
+    fit one model to all the assets, write the optional method ``estimate_pooled(samples)``. It
+    receives a list with each asset's ``(features, y)``.
 
-    `update` runs `filter` down all the rows again, unless the model has the optional method
-    ``last_state(features)``. That returns the numbers from which `filter` could go on at the last
+    `update` runs `filter` over all the rows again, unless the model has the optional method
+    ``last_state(features)``. That returns the numbers that `filter` needs to continue from the last
     row, and `filter` gets them back as ``features.state``.
 
-    To take weights, give those methods a last argument ``sample_weight=None``. It gets the weights
-    of their rows, scaled to a mean of 1; in ``estimate_pooled``, a list with each asset's.
+    To accept sample weights, give the estimation methods a last argument ``sample_weight=None``. It
+    receives one weight for each row, scaled to a mean of 1. In ``estimate_pooled`` it is a list
+    with each asset's weights.
 
     Attributes
     ----------
@@ -109,18 +110,19 @@ class BaseForecaster(UpdatingMixin, BaseModel):
     sample_weight_ : ndarray or None
         The training weights, as they were passed.
     first_row_ : int
-        The first training row past the warm-up, of one series.
+        For a single series, the position of the first training row after the warm-up.
     n_obs_ : int
         The number of rows in the fit.
     level_ : float
         The training sample's unconditional level, which is the forecast on warm-up rows.
     scaling_ : dict
-        Of a panel, each asset's scale; ``params_`` and ``level_`` are in units of it.
+        For a panel, each asset's scale. ``params_`` and ``level_`` are in the scaled units.
     left_out_ : dict
-        The assets of a panel that stayed out of the fit, such as illiquid ones, each with the
+        The assets of a panel that were left out of the fit, such as illiquid ones, each with the
         reason. Their forecasts are NaN.
     days_ : int
-        The number of days that a forecast covers: 1, but after `fit_totals`.
+        The number of days that a forecast covers. It is 1 unless the model was fitted with
+        `fit_totals`.
 
     Examples
     --------
@@ -152,12 +154,12 @@ class BaseForecaster(UpdatingMixin, BaseModel):
         features : Features
             The training rows past the warm-up.
         y : ndarray of shape (n_rows,)
-            Each of those days' own value.
+            The value observed on each of those days.
         """
 
     @abstractmethod
     def filter(self, features: Features) -> FloatArray:
-        """Run down the rows, and forecast each from itself and the rows above it.
+        """Forecast each row from its own features and those of the earlier rows.
 
         Parameters
         ----------
@@ -182,7 +184,9 @@ class BaseForecaster(UpdatingMixin, BaseModel):
         """
 
     def prepare_pooled(self, samples: Sequence[Sample]) -> None:
-        """Do for a panel what `prepare` does; by default `prepare` on each asset, the longest last.
+        """Check the arguments and the data of a panel.
+
+        By default it calls `prepare` on each asset, ending with the one that has the most rows.
 
         Parameters
         ----------
@@ -194,7 +198,7 @@ class BaseForecaster(UpdatingMixin, BaseModel):
                 self.prepare(features, y)
 
     def warm_up(self, features: Features) -> int:
-        """Count the leading rows that lack what the model needs; by default, any feature.
+        """Return the number of warm-up rows. By default, these are the rows that lack a feature.
 
         Parameters
         ----------
@@ -208,7 +212,7 @@ class BaseForecaster(UpdatingMixin, BaseModel):
         return first_valid(features.values)
 
     def describe(self) -> str:
-        """Name the fitted model in words, for `summary`; by default as it was constructed."""
+        """Return a description of the model for `summary`. The default is its constructor call."""
         return " ".join(repr(self).split())
 
     def statistics(self) -> dict[str, Any]:
@@ -418,7 +422,7 @@ class BaseForecaster(UpdatingMixin, BaseModel):
         return self._run("filter", X, None, self.level_)[0]
 
     def has_method(self, method: str) -> bool:
-        """Tell whether the model can do something; a wrapper answers for what it wraps.
+        """Return whether the model supports an optional method.
 
         Parameters
         ----------
@@ -434,17 +438,17 @@ class BaseForecaster(UpdatingMixin, BaseModel):
     def run_method(
         self, method: str, X: Data = None, *, rows: Any = None, **params: Any
     ) -> Labelled:
-        """Do for any method that runs down the rows what `predict` does for `filter`.
+        """Apply a method of the model to the rows of X, as `predict` applies `filter`.
 
         Parameters
         ----------
         method : str
-            Its name. If it has an argument ``rows``, it is told which rows are wanted, and gives
-            those alone.
+            The name of the method. If it has an argument ``rows``, it receives the positions of the
+            rows that are wanted, and must return only those.
         X : DataFrame, array or Features, optional
             What `predict` takes; by default the training rows.
         rows : array-like of int, optional
-            The positions in X of the rows to give; by default all.
+            The positions in X of the rows to return. By default all are returned.
         **params
             Further arguments of the method.
 
@@ -458,7 +462,7 @@ class BaseForecaster(UpdatingMixin, BaseModel):
 
     @once_per_call
     def training_samples(self) -> list[Sample]:
-        """Return again what `estimate_pooled` was given; after a fit to one series, a list of one.
+        """Return the samples that `estimate_pooled` received. For one series, there is one.
 
         Returns
         -------
@@ -473,7 +477,7 @@ class BaseForecaster(UpdatingMixin, BaseModel):
         )
 
     def training_rows(self) -> tuple[Features, FloatArray]:
-        """Return again what `estimate` was given, for results that are computed when asked for.
+        """Return the features and y that `estimate` received, to compute a result later.
 
         Returns
         -------
@@ -493,7 +497,7 @@ class BaseForecaster(UpdatingMixin, BaseModel):
         Parameters
         ----------
         features : Features
-            Of a model around this one, fitted on the same rows.
+            The features of an outer model that was fitted on the same rows.
 
         Returns
         -------
@@ -517,14 +521,14 @@ class BaseForecaster(UpdatingMixin, BaseModel):
     def simulate(
         self, X: Data, shape: tuple[int, int], method: str, rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray]:
-        """Simulate the days from the last row of X on; `skmidas.simulate` is the one to call.
+        """Simulate the days from the last row of X on. Users should call `skmidas.simulate`.
 
         Parameters
         ----------
         X : DataFrame or array of shape (n_days, n_features)
             What `predict` takes.
         shape : tuple of int
-            The numbers of days and of paths.
+            The number of days and the number of paths.
         method : {"auto", "parametric", "empirical"}
             Where the shocks come from.
         rng : Generator
@@ -768,8 +772,8 @@ class BaseForecaster(UpdatingMixin, BaseModel):
             raise ContractError(
                 f"{name} gave NaN or infinity at "
                 f"{features.label(np.argwhere(~np.isfinite(values))[0, 0])}. If it needs earlier "
-                "days, read them with features.recent, and count them in warm_up. Else look for "
-                "a shift the wrong way, or the log or root of a negative number."
+                "days, read them with features.recent, and count them in warm_up. Otherwise look "
+                "for a shift in the wrong direction, or for the log or root of a negative number."
             )
 
 

@@ -36,7 +36,7 @@ _SAME_FOR_ALL = "first_row_", "n_obs_", "volatility_"
 
 
 class BaseQuantile(BaseForecaster):
-    """Base of the models of a quantile of the day's return.
+    """Base class for models of a quantile of the daily return, such as Value-at-Risk.
 
     A subclass has an argument ``quantile``, and writes `estimate` and `filter` for one level.
     Given a list, this class fits a copy for each level, and sorts their forecasts so that they
@@ -90,7 +90,7 @@ class BaseQuantile(BaseForecaster):
             raise ValueError("y is constant: there is no quantile to model.")
 
     def filter_shortfall(self, features: Features) -> FloatArray:
-        """Return each row's mean return beyond its quantile.
+        """Return each row's expected shortfall, which is the mean return beyond its quantile.
 
         By default it is the quantile times ``sum(return) / sum(quantile)`` over the training
         hits. Where that would not lie beyond the quantile, it is the quantile plus their mean
@@ -99,7 +99,7 @@ class BaseQuantile(BaseForecaster):
         Parameters
         ----------
         features : Features
-            The rows past the warm-up.
+            The rows after the warm-up.
 
         Returns
         -------
@@ -137,18 +137,18 @@ class BaseQuantile(BaseForecaster):
         seed: int,
         shortfall: bool = False,
     ) -> FloatArray:
-        """Give, from each of some rows, the quantile of the simulated return over `days` days.
+        """Return the quantile of the simulated return over `days` days, for each given row.
 
         Parameters
         ----------
         features : Features
-            The rows past the warm-up.
+            The rows after the warm-up.
         rows : ndarray of int
-            The positions of the rows to forecast from.
+            The positions in `features` of the rows to forecast from.
         days, n_paths, seed : int
             The shape and the seed of the shocks, which are the same for every row.
         shortfall : bool, default=False
-            Whether to give the mean beyond the quantile instead.
+            Whether to return the expected shortfall instead of the quantile.
 
         Returns
         -------
@@ -166,7 +166,7 @@ class BaseQuantile(BaseForecaster):
 
     @available_if(lambda self: hasattr(self, "estimators_"))
     def members(self) -> dict[str, Any]:
-        """Return the copy for each level of a list, for `summary` and the like."""
+        """Return the fitted copy for each quantile level, for functions such as `summary`."""
         return {percents(each.quantile_): each for each in self.estimators_}
 
     def statistics(self) -> dict[str, Any]:

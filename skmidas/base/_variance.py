@@ -36,24 +36,26 @@ _DRIFT_ROWS, _DRIFT_ASSETS = 100, 5
 
 
 class BaseVolatility(BaseForecaster):
-    """Base of the models of a conditional variance, one or more days ahead.
+    """Base class for models that forecast the variance, one or more days ahead.
 
-    A subclass writes `estimate` and `filter`. It gets more services with these optional methods:
+    A subclass writes `estimate` and `filter`. These optional methods let it do more:
 
     ``filter_long_run(features)``
         Each row's long-run component, in the units of the variance, for `components`.
     ``innovations()``
         The `Distribution` of the standardised returns, for parametric Value-at-Risk.
     ``simulate_paths(features, rows, shocks)``
-        For each of the rows, it yields the returns and the variances of the days from that row's
-        on, in the shape of the shocks: days by paths. For `simulate`, and VaR over several days.
+        For each of the rows, it yields the simulated returns and variances, starting on that row's
+        day. Like the shocks, both have shape (n_days, n_paths). It is used by `simulate`, and for
+        VaR over several days.
     ``estimate_totals(features, totals, days)``
         A fit to totals of the variance, after which `filter` forecasts those.
 
     Attributes
     ----------
     target_ : {"returns", "proxy"}
-        How ``y`` was read: as the returns if it has a negative value, else as their variance.
+        How ``y`` was interpreted. It is the returns if it has a negative value, and otherwise a
+        variance proxy.
 
     Examples
     --------
@@ -93,12 +95,13 @@ class BaseVolatility(BaseForecaster):
             check_proxy(features, y)
 
     def proxy(self, y: FloatArray) -> FloatArray:
-        """Return what each day's variance is measured by: y, or its square if it is the returns.
+        """Return the variance proxy: the square of y if y is the returns, and otherwise y.
 
         Parameters
         ----------
         y : ndarray of shape (n_rows,)
-            The totals of ``estimate_totals`` are of the proxy already, and stay as they are.
+            The target. The totals in ``estimate_totals`` are already sums of the proxy, and are
+            returned unchanged.
 
         Returns
         -------
@@ -108,22 +111,22 @@ class BaseVolatility(BaseForecaster):
         return y if are_totals else self._forecast_target().daily(y)
 
     def mean_return(self) -> float:
-        """Return the mean about which the variance is taken; by default ``params_["mu"]``, or 0."""
+        """Return the mean of the returns. By default it is ``params_["mu"]``, or else 0."""
         return float(getattr(self, "params_", {}).get("mu", 0.0))
 
     def filter_ahead(self, features: Features, rows: IntArray, horizons: range) -> FloatArray:
-        """Forecast, from each of some rows t, the single days ``t + horizon - 1``.
+        """Forecast the variance of day ``t + horizon - 1``, for each given row t and horizon.
 
         By default each is a weighted mean of the one-day forecast and ``level_``, with the weight
-        that has the least QLIKE at that horizon on the training rows. A model that implies its
-        own forecasts should give those.
+        that has the least QLIKE at that horizon on the training rows. Override this method if your
+        model has its own formula for later days.
 
         Parameters
         ----------
         features : Features
-            The rows past the warm-up.
+            The rows after the warm-up.
         rows : ndarray of int
-            The positions of the rows to forecast from.
+            The positions in `features` of the rows to forecast from.
         horizons : range
             The days ahead, where 1 is the row's own day.
 
@@ -138,14 +141,14 @@ class BaseVolatility(BaseForecaster):
         return weights * today + (1 - weights) * self.level_
 
     def filter_totals(self, features: Features, rows: IntArray, days: int) -> FloatArray:
-        """Sum, from each of some rows, the forecasts of `days` days.
+        """Return the sum of the variance forecasts over `days` days, for each given row.
 
         Parameters
         ----------
         features, rows
             As in `filter_ahead`.
         days : int
-            The number of days in a total, the row's own first.
+            The number of days in a total, which starts on the row's own day.
 
         Returns
         -------
@@ -158,7 +161,7 @@ class BaseVolatility(BaseForecaster):
         )
 
     def standardized_residuals(self) -> FloatArray:
-        """Return the training returns, less their mean, over their forecast standard deviation.
+        """Return the standardised residuals of the training rows, ``(r - mu) / sigma``.
 
         Returns
         -------
@@ -180,10 +183,11 @@ class BaseVolatility(BaseForecaster):
         Parameters
         ----------
         method : {"auto", "parametric", "empirical"}
-            From ``innovations()``, or from the training residuals as they are. ``"auto"`` is the
-            first if the model has that method, unless it sets ``fits_distribution = False``.
+            Whether to draw from ``innovations()`` or to resample the training residuals. ``"auto"``
+            uses ``innovations()`` if the model has that method, unless it sets
+            ``fits_distribution = False``.
         shape : tuple of int
-            The numbers of days and of paths.
+            The number of days and the number of paths.
         rng : Generator
 
         Returns
@@ -210,7 +214,7 @@ class BaseVolatility(BaseForecaster):
     def simulate_totals(
         self, features: Features, rows: IntArray, shocks: FloatArray
     ) -> Iterator[FloatArray]:
-        """Yield, for each of some rows, the sum of the returns on each path of ``simulate_paths``.
+        """Yield, for each given row, the sum of the returns on each path of ``simulate_paths``.
 
         Parameters
         ----------
@@ -227,7 +231,7 @@ class BaseVolatility(BaseForecaster):
             yield returns.sum(axis=0)
 
     def has_method(self, method: str) -> bool:
-        """Tell whether the model can do something; fitted to totals, it gives only those."""
+        """Return whether the model supports a method. After a fit to totals, it supports fewer."""
         return (
             self.days_ == 1 or method in ("filter", "estimate_totals", "estimate_pooled")
         ) and super().has_method(method)

@@ -114,7 +114,11 @@ class ForecastFeature(InnerRequestsMixin, MetaEstimatorMixin, BaseFeatureStep):
         if not isinstance(name, str):
             raise TypeError(f"name must be a string or None; got {name!r}.")
         if name in columns or is_feature_name(name):
-            fault = "X has that column" if name in columns else "it ends as MidasFeatures' names do"
+            fault = (
+                "X has that column"
+                if name in columns
+                else "it ends like the name of a feature from MidasFeatures"
+            )
             raise ValueError(
                 f"name={name!r} cannot be used: {fault}, and later steps read columns by their "
                 f"names. Choose another, such as '{name}_forecast'."
@@ -173,7 +177,7 @@ class ForecastFeature(InnerRequestsMixin, MetaEstimatorMixin, BaseFeatureStep):
         return self._as_output(data.with_categorical(frame), warnings_given(X))
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the output columns.
+        """Return the names of the output columns.
 
         Parameters
         ----------

@@ -92,7 +92,7 @@ class ForecastInterval(BaseWrapper):
 
     @property
     def loss_name(self) -> str:
-        """The loss by which `score` goes."""
+        """The name of the loss that `score` uses."""
         return f"interval score at {self.coverage}"
 
     @property
@@ -217,16 +217,16 @@ class ForecastInterval(BaseWrapper):
         return self._model().regressor_inputs(X)
 
     def has_method(self, method: str) -> bool:
-        """Tell whether the wrapper can do something: it bounds a day, or a total."""
+        """Return whether the wrapper supports an optional method."""
         return method in ("filter", "estimate_totals")
 
     @user_call()
     def run_method(
         self, method: str, X: Data = None, *, rows: Any = None, **params: Any
     ) -> Labelled:
-        """Run `filter` down the rows, which gives the two bounds; NaN on warm-up rows."""
+        """Return the two bounds for each row, with NaN on warm-up rows."""
         model = self._model()
-        require(self, method, "This", "Ask the model in estimator_.")
+        require(self, method, "This", "Call it on the fitted model in estimator_.")
         if X is None:
             raise ValueError("ForecastInterval keeps no training rows: pass X.")
         data = self._read_data(X)
@@ -294,15 +294,15 @@ class ForecastInterval(BaseWrapper):
         return forecasts
 
     def next_rows(self, X: Data, horizon: int, known: Any) -> tuple[pd.Index, Any]:
-        """Do `MidasFeatures.extend` by such a step inside, for `forecast`."""
+        """Call `extend` on the `MidasFeatures` step inside this model, for `forecast`."""
         return next_rows(self.estimator_, X, horizon, known)
 
     def describe(self) -> str:
-        """Say in words what the wrapper does, for `summary`."""
+        """Return a description of the wrapper, for `summary`."""
         return f"A {100 * self.coverage_:g}% interval"
 
     def members(self) -> dict[Any, Any]:
-        """Return the fitted model inside, for `summary` and the like."""
+        """Return the fitted model inside, for functions such as `summary`."""
         return {"": self.estimator_}
 
 

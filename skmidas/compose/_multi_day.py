@@ -105,7 +105,7 @@ class MultiDayRegressor(BaseWrapper):
 
     @property
     def loss_name(self) -> str:
-        """The loss by which `score` goes."""
+        """The name of the loss that `score` uses."""
         return f"{super().loss_name} over {self.days} days"
 
     def fit(self, X: Data, y: Data, sample_weight: Data = None) -> "MultiDayRegressor":
@@ -224,7 +224,7 @@ class MultiDayRegressor(BaseWrapper):
         return "iterated" if branch.is_own and branch.target.days == 1 else "direct"
 
     def has_method(self, method: str) -> bool:
-        """Tell whether the wrapped model can do something for totals."""
+        """Return whether the wrapped model supports an optional method for totals."""
         if method not in ("filter_shortfall", "filter_long_run", "simulate_paths"):
             return method == "filter"
         model = self._model() if "estimator_" in vars(self) else adapt_unfitted(self.estimator)
@@ -264,20 +264,20 @@ class MultiDayRegressor(BaseWrapper):
         return forecasts
 
     def next_rows(self, X: Data, horizon: int, known: Any) -> tuple[pd.Index, Any]:
-        """Do `MidasFeatures.extend` by such a step inside, for `forecast`."""
+        """Call `extend` on the `MidasFeatures` step inside this model, for `forecast`."""
         return next_rows(self.estimator_, X, horizon, known)
 
     def simulate(self, X: Data, *settings: Any) -> tuple[FloatArray, FloatArray]:
-        """Simulate the wrapped model's days; `skmidas.simulate` is the one to call."""
+        """Simulate the wrapped model's days. Users should call `skmidas.simulate` instead."""
         branch = adapt(self.estimator_).only("simulate")
         return branch.last.simulate(branch.transform(X), *settings)
 
     def describe(self) -> str:
-        """Say in words what the wrapper does, for `summary`."""
+        """Return a description of the wrapper, for `summary`."""
         return f"Totals of {self.days_} days ({self.strategy_})"
 
     def members(self) -> dict[Any, Any]:
-        """Return the fitted model inside, for `summary` and the like."""
+        """Return the fitted model inside, for functions such as `summary`."""
         return {"": self.estimator_}
 
 

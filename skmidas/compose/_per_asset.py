@@ -260,7 +260,7 @@ class PerAsset(BaseWrapper, BasePerAsset):
         return [self._find(asset, *data.ordinals[rows[[0, -1]]]) for asset, rows in data.segments]
 
     def has_method(self, method: str) -> bool:
-        """Tell whether every asset's model can do something."""
+        """Return whether every asset's model supports an optional method."""
         possible = adapt_unfitted(self.estimator)
         if method == "estimate_totals":
             return possible.can(method) and not any(each.frozen for each in possible.branches)
@@ -302,7 +302,7 @@ class PerAsset(BaseWrapper, BasePerAsset):
     def run_method(
         self, method: str, X: Data = None, *, rows: Any = None, **params: Any
     ) -> Labelled:
-        """Run a method of each asset's model down its rows; NaN on warm-up rows, or with none."""
+        """Apply a method of each asset's model to its rows. Rows without a result get NaN."""
         check_is_fitted(self)
         data, target = self._read_data(X), self._forecast_target()
 
@@ -340,8 +340,9 @@ class PerAsset(BaseWrapper, BasePerAsset):
         if lacking:
             warn(
                 f"The forecasts of {listing(dict.fromkeys(lacking))} are NaN: a model of its own "
-                f"needs {FEWEST_ROWS} training rows past the warm-up, and after a year's pause an "
-                "asset starts anew. Fit again on later rows, or pool the assets without PerAsset.",
+                f"needs {FEWEST_ROWS} training rows past the warm-up, and an asset counts as new "
+                "after a pause of a year. Fit again on later rows, or pool the assets without "
+                "PerAsset.",
                 ForecastWarning,
             )
         return values
@@ -393,7 +394,7 @@ class PerAsset(BaseWrapper, BasePerAsset):
             self.index_ = self.index_[last_rows].remove_unused_levels()
 
     def next_rows(self, X: Data, horizon: int, known: Any) -> tuple[pd.Index, pd.DataFrame]:
-        """Do `MidasFeatures.extend` by the step of each asset's model, for `forecast`."""
+        """Call `extend` on each asset's `MidasFeatures` step, for `forecast`."""
         data, guide = self._read_data(X), first_builder(self._models()[0])
         given = OwnSeries(index_by_asset(known, data.asset_name))
         pairs = zip(self._find_all(data), _split(data), strict=True)
@@ -413,7 +414,7 @@ class PerAsset(BaseWrapper, BasePerAsset):
         return data.make_index(list(dates.items())), data.make_frame(list(frames.items()))
 
     def simulate(self, X: Data, *settings: Any) -> tuple[FloatArray, FloatArray]:
-        """Simulate one asset's days; `skmidas.simulate` is the one to call."""
+        """Simulate one asset's days. Users should call `skmidas.simulate` instead."""
         check_one_asset(data := self._read_data(X))
         if (kept := self._find_all(data)[-1])["model"] is None:
             raise ValueError(
@@ -423,11 +424,11 @@ class PerAsset(BaseWrapper, BasePerAsset):
         return branch.last.simulate(branch.transform(_split(data)[-1]), *settings)
 
     def describe(self) -> str:
-        """Say in words what the wrapper does, for `summary`."""
+        """Return a description of the wrapper, for `summary`."""
         return f"One model for each of {len(self.estimators_):,} assets"
 
     def members(self) -> dict[Any, Any]:
-        """Return the fitted models by asset, for `summary` and the like."""
+        """Return the fitted models by asset, for functions such as `summary`."""
         return self.estimators_
 
 

@@ -247,16 +247,16 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
         )
 
     def has_method(self, method: str) -> bool:
-        """Tell whether the model can do something: it forecasts a day, or a total."""
+        """Return whether the hybrid supports an optional method."""
         return method in ("filter", "estimate_totals")
 
     @user_call()
     def run_method(
         self, method: str, X: Data = None, *, rows: Any = None, **params: Any
     ) -> pd.Series:
-        """Run `filter` down the rows; NaN on warm-up rows."""
+        """Return each row's forecast, with NaN on warm-up rows."""
         check_is_fitted(self)
-        require(self, method, "This", "Ask the model in volatility_.")
+        require(self, method, "This", "Call it on the fitted model in volatility_.")
         if X is None:
             raise ValueError("ScaledTargetRegressor keeps no training rows: pass X.")
         data = self._read_data(X)
@@ -289,11 +289,11 @@ class ScaledTargetRegressor(InnerDefaultsMixin, BaseWrapper):
         super().__setstate__(state)
 
     def describe(self) -> str:
-        """Say in words what the wrapper does, for `summary`."""
+        """Return a description of the wrapper, for `summary`."""
         return "A volatility, and a regressor in units of it"
 
     def members(self) -> dict[Any, Any]:
-        """Return the two fitted models, for `summary` and the like."""
+        """Return the two fitted models, for functions such as `summary`."""
         return {"volatility": self.volatility_, "regressor": self.regressor_}
 
     def __sklearn_tags__(self) -> Tags:

@@ -73,7 +73,7 @@ class BaseWrapper(InnerRequestsMixin, MetaEstimatorMixin, BaseModel):
 
     @property
     def loss_name(self) -> str:
-        """The loss by which `score` goes."""
+        """The name of the loss that `score` uses."""
         first = adapt_unfitted(self.estimator).first
         if first.is_own:
             return str(first.last.loss_name)
@@ -81,7 +81,7 @@ class BaseWrapper(InnerRequestsMixin, MetaEstimatorMixin, BaseModel):
 
     @abstractmethod
     def members(self) -> dict[Any, BaseEstimator]:
-        """Return the fitted models inside by their labels, for `summary` and the like."""
+        """Return the fitted models inside by their labels, for functions such as `summary`."""
 
     def _read_data(self, X: Data) -> Dataset:
         if issparse(X):
@@ -286,7 +286,7 @@ class BaseWrapper(InnerRequestsMixin, MetaEstimatorMixin, BaseModel):
         Returns
         -------
         float
-            Higher is better. Warm-up rows stay out, as do those whose total has not ended.
+            Higher is better. Warm-up rows are left out, and so are totals that have not ended.
         """
         outcomes, forecasts = self.match_outcomes(X, y)
         target = self._forecast_target()

@@ -141,8 +141,9 @@ def _check_static(static: list[str], known: list[str], table: Table) -> None:
             raise ValueError(f"{column!r} is named in both static and known. Keep it in one.")
         if is_feature_name(column):
             raise ValueError(
-                f"The static column {column!r} keeps its name, but that name ends as the name of "
-                "a lag or another feature does, and models read columns by their names. Rename it."
+                f"The static column {column!r} keeps its name, but that name looks like the name "
+                "of a lag or another feature, and models recognise columns by their names. "
+                "Rename it."
             )
 
 
@@ -185,8 +186,8 @@ def _spread(
     for column in value if isinstance(value, Mapping) else ():
         if column in known and np.any(value[column]):
             raise ValueError(
-                f"{argument} names {column!r}, which is known in advance and passes unlagged. "
-                "For its past as well, copy the column under another name."
+                f"{argument} names {column!r}, which is known in advance and is not lagged. To "
+                "use its past values too, copy the column under another name."
             )
     return {column: 0 if column in known or column in slow else spread[column] for column in spread}
 

@@ -73,7 +73,9 @@ def read_bars(X: Data) -> Dataset:
     columns = {name: frame.iloc[:, position].array for name, position in positions.items()}
     data = read_dataset(pd.DataFrame(columns, frame.index, copy=False))
     if not data.dated:
-        raise ValueError("X has no dates. Index the bars by date, or use to_panel(X).")
+        raise ValueError(
+            "X has no dates. Give the bars a date index or a date column, or use to_panel(X)."
+        )
     _check_closes(data)
     return replace(data, X=X)
 

@@ -79,7 +79,7 @@ def infer_freq(name: str, source: Source, rows: str | None) -> str:
     unit = unit_of(step)
     if unit is None:
         raise ValueError(
-            f"The values of {name!r} are about {step:.0f} days apart, which is no week, month, "
+            f"The values of {name!r} are about {step:.0f} days apart, which is not a week, month, "
             "quarter or year. Say which periods they belong to, with freq."
         )
     if rows and rows[0] == unit and rows != "W-SUN":
@@ -112,9 +112,9 @@ def warn_if_off_calendar(name: str, source: Source, periods: IntArray) -> None:
     carried = (values[1:] == values[:-1])[periods[1:] != periods[:-1]]
     if np.count_nonzero(carried) > 0.4 * len(carried) and is_stepped(values):
         warn(
-            f"{name!r} repeats its values over runs that are no week, month, quarter or year. "
-            "If a value is not known until its run ends, it leaks: pass a series with each "
-            "value once, dated at that end. If it is known from the start, pass freq.",
+            f"{name!r} repeats its values over runs that are not weeks, months, quarters or "
+            "years. If a value is not known until its run ends, it leaks: pass a series with "
+            "each value once, dated at that end. If it is known from the start, pass freq.",
             LookAheadWarning,
         )
 
@@ -125,9 +125,9 @@ def warn_if_rows_span(days: IntArray) -> None:
         step = spacing(days)
         if step > 5 and np.mean(np.abs(np.diff(days) - step) <= step / 5) > 0.75:
             warn(
-                f"The rows of X are about {step:.0f} days apart, which is no week, month, quarter "
-                "or year, so each has the features of its own date. They leak unless each row is "
-                "dated on the first day that it covers.",
+                f"The rows of X are about {step:.0f} days apart, which is not a week, month, "
+                "quarter or year, so each has the features of its own date. They leak unless "
+                "each row is dated on the first day that it covers.",
                 LookAheadWarning,
             )
 

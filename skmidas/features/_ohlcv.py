@@ -41,13 +41,13 @@ from skmidas.features._running import Running
 
 
 class OhlcvFeatures(BarUpdatingMixin, BaseFeatureBuilder):
-    """Signals of the variance to come, from daily open, high, low, close and volume.
+    """Build predictors of the variance from daily open, high, low, close and volume.
 
-    It stands where `MidasFeatures` would, and each row holds only what was known before its day.
-    The signals describe the asset's recent volatility and trend, those of the market, its volume,
-    the calendar, and the days of company news in earlier quarters. They do not depend on the
-    level of prices or the unit of volume. The market is all the assets in X, so pass all of them
-    to `transform`.
+    Use it in place of `MidasFeatures`. Each row holds only what was known before its day. The
+    predictors, or signals, describe the asset's recent volatility and trend, those of the market,
+    its volume, the calendar, and the days of company news in earlier quarters. They do not depend
+    on the level of prices or the unit of volume. The market is all the assets in X, so pass all of
+    them to `transform`.
 
     ``variance_model(ohlcv=True)`` starts with this step. A forest or a booster can use it too,
     with the squared `log_returns` as its ``y``.
@@ -151,14 +151,14 @@ class OhlcvFeatures(BarUpdatingMixin, BaseFeatureBuilder):
             return self._frame(data, self._transform_updated(data, intake), [CALENDAR_CHECKED])
 
     def fit_transform(self, X: Data, y: Data = None, **fit_params: Any) -> pd.DataFrame:
-        """Do `fit` and then `transform`, reading X once.
+        """Fit to X and transform it, reading X only once.
 
         Parameters
         ----------
         X, y
             As in `fit`.
         **fit_params
-            For the `fit` of a subclass.
+            Further arguments for the `fit` of a subclass.
 
         Returns
         -------
@@ -173,7 +173,7 @@ class OhlcvFeatures(BarUpdatingMixin, BaseFeatureBuilder):
     def extend(
         self, X: Data = None, horizon: int = 1, known: Data = None
     ) -> tuple[pd.Index, pd.DataFrame]:
-        """Date the rows that come next, and add the first of them to X.
+        """Find the next dates after X, and add a row to X for the first of them.
 
         Parameters
         ----------
@@ -181,14 +181,14 @@ class OhlcvFeatures(BarUpdatingMixin, BaseFeatureBuilder):
             The bars up to today; by default the training rows. A last row with no close is
             already the first of the next rows.
         horizon : int, default=1
-            The number of rows to date.
+            The number of dates to find.
         known : None
             This step has no columns that are known in advance. Use `events` for those dates.
 
         Returns
         -------
         dates : Index
-            Of the next `horizon` rows of each asset.
+            The next `horizon` dates of each asset.
         X : DataFrame
             The bars, with a row of NaN for the first of those dates.
         """
@@ -210,7 +210,7 @@ class OhlcvFeatures(BarUpdatingMixin, BaseFeatureBuilder):
         return dates, rows.to_frame()
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the output columns.
+        """Return the names of the output columns.
 
         Parameters
         ----------

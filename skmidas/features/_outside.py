@@ -111,6 +111,6 @@ def _dates_by_asset(events: Any, is_panel: bool) -> dict[Hashable, IntArray]:
     if len(by_asset) > 1:
         raise ValueError(
             f"X is one series, but events lists the assets {listing(by_asset)}. Pass only this "
-            "asset's events, or keep the level of assets in X, as X.loc[[asset]] does."
+            "asset's events, or keep the asset's name in X (in pandas, with X.loc[[asset]])."
         )
     return {None: np.unique(days)}

@@ -149,7 +149,8 @@ def _check_within(
     if (seen > number_periods(first_days(numbers + 1, rows) - 1, freq, table.ordinals)).any():
         raise ValueError(
             f"With nowcast={nowcast!r} a row would see values of {name!r} from after its own "
-            "period. It counts from the period's start: shorten it, or set publication_lag."
+            "period. nowcast counts from the start of the period. Shorten it, or set "
+            "publication_lag."
         )
 
 
@@ -166,7 +167,9 @@ def _resolve_freq(
     if freq == "D" and source.column is not None:
         return 1
     if isinstance(freq, str) and not table.dated:
-        raise ValueError(f"freq={freq!r} needs dates. Give X a date index, or a number of rows.")
+        raise ValueError(
+            f"freq={freq!r} needs dates. Give X a date index or a date column, or a number of rows."
+        )
     return freq
 
 

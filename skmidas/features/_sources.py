@@ -76,7 +76,8 @@ def read_sources(midas: Any, table: Table, returns: str, publication_lag: Any) -
             if not table.dated:
                 raise ValueError(
                     f"The MIDAS variable {name!r} is dated ({source.span()}) but X is not "
-                    f"({table.span()}). Give X a date index, or make the variable a column of X."
+                    f"({table.span()}). Give X a date index or a date column, or make the "
+                    "variable a column of X."
                 )
             continue
         column = returns if item is None else item
@@ -90,7 +91,7 @@ def read_sources(midas: Any, table: Table, returns: str, publication_lag: Any) -
             if not table.dated:
                 raise ValueError(
                     f"publication_lag holds release dates of {name!r}, but X has no dates. Give X "
-                    "a date index, or give the lag as a whole number of periods."
+                    "a date index or a date column, or give the lag as a whole number of periods."
                 )
             sources[name] = replace(source, release_dates=_read_release_dates(lag, name))
     return sources
@@ -173,7 +174,8 @@ def _read_release_dates(series: pd.Series, name: str) -> ReleaseDates:
     if not len(series) or dates is None or as_dates(series.index) is None:
         raise ValueError(
             f"A Series in publication_lag must hold the release dates of {name!r}, indexed by the "
-            "periods that they are for. Convert its values and its index with pd.to_datetime."
+            "periods that they are for. Pass a pandas Series, and convert its values and its "
+            "index with pd.to_datetime."
         )
     days = pd.Series(day_numbers(dates), series.index)
     read = _read_series(days, f"{name} (its release dates)")

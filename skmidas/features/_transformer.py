@@ -57,7 +57,10 @@ from skmidas.features._updating import UpdatingMixin
 
 
 class MidasFeatures(ScenarioMixin, UpdatingMixin, BaseFeatureBuilder):
-    """Daily lags and low-frequency lags, so that each row holds only its own past.
+    """Build lags of daily and slower data, using only what was known before each row's day.
+
+    Use it as the first step of a pipeline. Pass X without shifting it. The slower series, such as
+    monthly inflation, are called MIDAS variables, and are aligned with X by date.
 
     Where an argument accepts a dict, it gives each MIDAS variable or column its own setting. Lags
     that do not exist yet are NaN. A row that is a week, a month, a quarter or a year stands for
@@ -72,44 +75,49 @@ class MidasFeatures(ScenarioMixin, UpdatingMixin, BaseFeatureBuilder):
         `transform`, so `set_params` can bring newer values with no refit. A named column that is
         constant within its periods gets no daily lags, because they would leak its value.
     K : int or dict, default=12
-        The number of low-frequency lags, found by calendar period; 0 for none.
+        The number of past periods to use from each MIDAS variable. Pass 0 for none.
     freq : str, int or dict, optional
-        ``"W"``, ``"W-SAT"``, ``"M"``, ``"Q"``, ``"Y"``, a number of rows, or ``"D"`` for the
-        variable's own daily observations. By default the series' own frequency; for values
-        repeated over days, the longest period in which they are constant; ``"M"`` for other
-        daily values; 22 for undated X.
+        The length of a period: ``"W"``, ``"W-SAT"``, ``"M"``, ``"Q"``, ``"Y"``, a number of rows,
+        or ``"D"`` for the variable's own daily observations. The default is the series' own
+        frequency. For daily values that repeat, it is the longest period in which they are
+        constant, and for other daily values it is ``"M"``. If X has no dates, it is 22 rows.
     aggregate : {"mean", "sum", "last", "mean_square"} or dict, optional
-        How a period's values become one; by default their mean. For ``midas=None`` it
-        applies to the squared returns.
+        How to combine several values in one period. The default is their mean. For ``midas=None``
+        it applies to the squared returns.
     publication_lag : int, str, Timedelta, DateOffset, Series or dict, default=0
         How long after a period's end its value is published: a number of whole periods, or a
         duration such as ``"15D"``, ``"6W"`` or ``"2M"``. It may also be a Series of release
         dates, indexed by period. A value is first used on the day after it is published.
     lags : int, list of int or dict, default=1
         The number of daily lags of each column of X, or the lags themselves, such as
-        ``[1, 2, 5]``. Our models of volatility need lag 1.
+        ``[1, 2, 5]``. skmidas's volatility models need lag 1.
     weights : float, array-like of shape (K,) or dict, optional
-        A Beta shape ``w2``, or K numbers, that collapse the lags into one column
-        ``{name}_midas``, for forests and linear models.
+        Replace a variable's K lags by their weighted mean, ``{name}_midas``, for a forest or a
+        linear model. Pass the K weights, or one number as the shape ``w2`` of Beta weights.
     missing : {"raise", "ffill"} or dict, default="raise"
         What to do when a MIDAS variable lacks a value that is needed: raise an error, or repeat
         the last known value, with a warning once that is stale. A dict may name MIDAS variables
         and daily columns, and the others get ``"raise"``. For a daily column, ``"ffill"``
         repeats its last value, and ``"keep"`` passes the NaN on to the next step.
     returns : str, optional
-        The column of X that holds the returns; by default the first that is not ``known``.
+        The column of X that holds the returns. The default is the first column that is not
+        ``known``.
     windows : list of int or dict, default=()
-        For each n, ``{column}_mean{n}`` is the mean of the n days before.
+        The lengths of moving averages. For each n, ``{column}_mean{n}`` is the mean of the previous
+        n days.
     known : str or list of str, default=()
-        Columns known in advance, such as a dummy for a central bank's meetings. They pass
-        unlagged, as ``{column}_known``, and a model's ``exog`` reads the same day's value.
+        Columns known in advance, such as a dummy for a central bank's meetings. They are not
+        lagged. They appear as ``{column}_known``, and a model's ``exog`` reads the same day's
+        value.
     nowcast : str, Timedelta, DateOffset or dict, optional
-        For rows that are periods: how long after a period's start its forecast is made. With
-        ``"2M"`` a quarter sees its own first two months of a monthly variable.
+        If the rows are weeks, months, quarters or years, how long after a period's start its
+        forecast is made. With ``"2M"`` a quarter sees its own first two months of a monthly
+        variable.
     market : bool, default=False
-        Whether to add ``{column}_market`` for each column with lags or windows: the mean of the
-        last values of the assets seen in the five dates before, each over its training mean, or
-        its root mean square if signed. One series is its own market.
+        Whether to add ``{column}_market`` for each column with lags or windows. It is the mean of
+        the latest values of the assets that have a value on any of the previous five dates. Each
+        value is first divided by its asset's training mean, or by the root mean square if the
+        column can be negative. For a single series, the market is that series.
     asset : str, optional
         The column that names the asset, if X is a long table. X may then be a pandas or polars
         table with a date column and no index. The features are indexed by asset and date.
@@ -132,15 +140,15 @@ class MidasFeatures(ScenarioMixin, UpdatingMixin, BaseFeatureBuilder):
     Attributes
     ----------
     variables_ : dict
-        Each MIDAS variable's settings as they were resolved, its ``freq`` among them.
+        The settings in use for each MIDAS variable, including its inferred ``freq``.
     lags_ : dict
-        The number of daily lags of each column, or their list; the return first.
+        The number or the list of daily lags of each column, starting with the returns.
     windows_ : dict
         The windows of each column that has any.
     known_ : list of str
         The columns known in advance.
     market_ : dict
-        For each column that has a market column, whether it is signed.
+        For each column that has a market column, whether it can be negative.
     returns_ : str
         The column that holds the returns.
     static_ : list of str
@@ -228,7 +236,7 @@ class MidasFeatures(ScenarioMixin, UpdatingMixin, BaseFeatureBuilder):
             assets come as a panel that is indexed by asset and date, or as a long table with
             the column ``asset``. Each asset gets its lags from its own rows.
         y : array-like of shape (n_days,), optional
-            Used only to warn of a ``known`` column that gives it away.
+            The target. It is used only to warn if a ``known`` column seems to leak it.
 
         Returns
         -------
@@ -263,14 +271,14 @@ class MidasFeatures(ScenarioMixin, UpdatingMixin, BaseFeatureBuilder):
         return self._transform(past, data)
 
     def fit_transform(self, X: Data, y: Data = None, **fit_params: Any) -> pd.DataFrame:
-        """Do `fit` and then `transform`, reading X once.
+        """Fit to X and transform it, reading X only once.
 
         Parameters
         ----------
         X, y
             As in `fit`.
         **fit_params
-            For the `fit` of a subclass.
+            Further arguments for the `fit` of a subclass.
 
         Returns
         -------
@@ -286,7 +294,7 @@ class MidasFeatures(ScenarioMixin, UpdatingMixin, BaseFeatureBuilder):
     def extend(
         self, X: Data = None, horizon: int = 1, known: Any = None
     ) -> tuple[pd.Index, pd.DataFrame]:
-        """Date the rows that come next, and add the first of them to X.
+        """Find the next dates after X, and add a row to X for the first of them.
 
         Parameters
         ----------
@@ -294,17 +302,17 @@ class MidasFeatures(ScenarioMixin, UpdatingMixin, BaseFeatureBuilder):
             Each day's own values up to today; by default the training rows. A last row with no
             return is already the first of the next rows.
         horizon : int, default=1
-            The number of rows to date.
+            The number of dates to find.
         known : DataFrame, Series or dict, optional
             The ``known`` columns on the next rows: by date or, with no dates, in order.
 
         Returns
         -------
         dates : Index
-            Of the next `horizon` rows.
+            The next `horizon` dates.
         X : DataFrame
-            It ends with a row for the first of them, whose features `transform` builds. That row
-            is NaN but for its known values.
+            The data, with a row for the first of those dates. That row is NaN except in the
+            ``known`` columns. Pass it to `transform` to build that day's features.
 
         Examples
         --------
@@ -363,7 +371,7 @@ class MidasFeatures(ScenarioMixin, UpdatingMixin, BaseFeatureBuilder):
         }
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Name the output columns.
+        """Return the names of the output columns.
 
         Parameters
         ----------
@@ -449,7 +457,7 @@ class MidasFeatures(ScenarioMixin, UpdatingMixin, BaseFeatureBuilder):
             data = replace(data, indexed=data.dated or isinstance(X, pd.DataFrame), X=X)
         else:
             data = read_dataset(X)
-        advice = "Drop that row, or pass a DataFrame to have it as warm-up."
+        advice = "Drop that row, or pass a DataFrame, in which NaN at the start counts as warm-up."
         check_finite_array(data, advice, stop=-1)
         return data, categories or {}
 
@@ -464,7 +472,7 @@ class MidasFeatures(ScenarioMixin, UpdatingMixin, BaseFeatureBuilder):
         if past.dated and not past.is_panel and not data.dated:
             raise ValueError(
                 f"MidasFeatures was fitted on dated rows, but X has no dates ({data.span()}). "
-                "Keep its date index."
+                "Keep its date index or its date column."
             )
         return join_history(self, past, data, self.calendar)
 

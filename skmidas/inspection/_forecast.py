@@ -45,7 +45,7 @@ def forecast(
     model : fitted Pipeline or search
         It must have a `MidasFeatures` step.
     X : DataFrame, optional
-        Each day's own values up to today; by default the training rows. A last row with no
+        The data up to today, not shifted. The default is the training data. A last row with no
         return stands for the first day to forecast, which is how to skip a holiday.
     horizon : int, default=1
         The number of days. Only `MidasRegressor`, and models of the variance that are built on
@@ -66,9 +66,9 @@ def forecast(
     Series, or DataFrame for a list of quantiles or an interval
         Each day's variance or quantile, on the sessions of ``MidasFeatures(calendar=...)`` or,
         without one, on the weekdays on which the data has rows. A total from
-        `MultiDayRegressor` stands on its first day, with its length in ``attrs["days"]``.
-        In a panel, each asset has the days after its own last row. An interval has the columns
-        ``lower`` and ``upper``.
+        `MultiDayRegressor` is dated on its first day, with its length in ``attrs["days"]``. In a
+        panel, each asset has the days after its own last row. An interval has the columns ``lower``
+        and ``upper``.
 
     Examples
     --------
@@ -143,7 +143,7 @@ def _method_ahead(branch: Branch, known: Data, days: pd.Index) -> tuple[str, dic
     if known is not None:
         warn(
             f"{branch.name} lacks the method `filter_ahead_known`, so it uses the known values of "
-            "the first day alone, and takes the later days for typical ones.",
+            "the first day alone, and treats the later days as typical days.",
             DataWarning,
         )
     return "filter_ahead", {}
@@ -166,27 +166,28 @@ def build_tomorrow(
         features = rows
     else:
         raise ValueError(
-            "Tomorrow's features must be built, so this needs a Pipeline that has MidasFeatures "
-            "as a step of its own. Otherwise end X with a row of NaN for tomorrow, and predict."
+            "This needs a Pipeline that has MidasFeatures as a step of its own, to build "
+            "tomorrow's features. Otherwise end X with a row of NaN for tomorrow, and call "
+            "predict."
         )
     return days, features, [segment.rows[-1] for segment in read_rows(rows).latest.values()]
 
 
 @user_call()
 def expected_shortfall(model: BaseEstimator, X: Data = None) -> pd.Series | pd.DataFrame:
-    """Return each day's mean return beyond a Value-at-Risk model's quantile.
+    """Return each day's expected shortfall: the mean return beyond a VaR model's quantile.
 
     Parameters
     ----------
     model : fitted estimator, Pipeline or search
     X : DataFrame, optional
-        What the model's `predict` takes; by default the training rows. For tomorrow's value,
-        use ``forecast(model, method="expected_shortfall")``.
+        The data to forecast, as for the model's `predict`. The default is the training data. For
+        tomorrow's value, use ``forecast(model, method="expected_shortfall")``.
 
     Returns
     -------
     Series, or DataFrame for a list of quantiles
-        Negative for a lower tail, like the quantile; NaN on warm-up rows.
+        Like the quantile, it is negative in the lower tail. Warm-up rows are NaN.
 
     Examples
     --------

@@ -140,9 +140,10 @@ class FittedFold:
             if not shift:
                 raise
             raise ValueError(
-                f"It has no horizon of its own, so for horizon={shift + 1} it is trained on a "
-                "shifted y, which the skmidas estimator in it refuses. Walk that estimator "
-                "forward by itself, or in a Pipeline, a search or a VotingRegressor."
+                f"It cannot forecast further ahead by itself, so for horizon={shift + 1} it is "
+                "trained on a shifted y, which the skmidas estimator in it refuses. Pass that "
+                "estimator to walk_forward_predict by itself, or in a Pipeline, a search or a "
+                "VotingRegressor."
             ) from error
 
 

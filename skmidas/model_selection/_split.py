@@ -80,7 +80,9 @@ class _WindowSplit(PlainStateMixin, BaseCrossValidator):
         if self.start is None or self.test_size is None:
             return self.n_splits
         if X is None:
-            raise ValueError("With start and test_size, the number of folds depends on X: pass it.")
+            raise ValueError(
+                "With start and test_size, the number of folds depends on X. Pass X too."
+            )
         return len(self._edges(read_dates(X)[0])) - 1
 
     def _edges(self, rows: Table) -> list[int]:
@@ -147,9 +149,9 @@ class _WindowSplit(PlainStateMixin, BaseCrossValidator):
 
 
 class ExpandingWindowSplit(_WindowSplit):
-    """Folds that train on all the rows before their test rows.
+    """Time-series cross-validation in which each fold trains on all the earlier rows.
 
-    A panel is cut by date, and numbers of rows count its dates.
+    A panel is split by date. Sizes and positions then count dates, and not rows.
 
     Parameters
     ----------
@@ -157,14 +159,14 @@ class ExpandingWindowSplit(_WindowSplit):
         The number of folds, the last of which ends with the data. It is not used if both
         `start` and `test_size` are set.
     test_size : int or str, optional
-        A number of rows, or of calendar periods: ``"W"``, ``"M"``, ``"6M"``, ``"Q"``, ``"Y"``.
-        By default the rows from `start` on are shared among the folds; with no `start`, each
-        gets ``len(X) // (n_splits + 1)``.
+        The length of each test fold: a number of rows, or a calendar span such as ``"W"``, ``"M"``,
+        ``"6M"``, ``"Q"`` or ``"Y"``. By default the rows from `start` on are divided among the
+        folds. Without `start`, each fold gets ``len(X) // (n_splits + 1)``.
     start : str, date or int, optional
         The first test row, as a date or a position. Folds run from there to the end of the
         data, so the last may be short.
     gap : int or str, default=0
-        The rows, or the calendar span, left out just before each test fold.
+        The number of rows, or the calendar span, to leave out just before each test fold.
 
     Examples
     --------
@@ -188,9 +190,9 @@ class ExpandingWindowSplit(_WindowSplit):
 
 
 class RollingWindowSplit(_WindowSplit):
-    """Folds that train on a window of fixed length before their test rows.
+    """Time-series cross-validation in which each fold trains on a window of fixed length.
 
-    A panel is cut by date, and numbers of rows count its dates.
+    A panel is split by date. Sizes and positions then count dates, and not rows.
 
     Parameters
     ----------
@@ -198,17 +200,17 @@ class RollingWindowSplit(_WindowSplit):
         The number of folds, the last of which ends with the data. It is not used if both
         `start` and `test_size` are set.
     train_size : int or str
-        A number of rows, or a calendar span such as ``"10Y"`` that ends on the last training
-        day. A window that would begin before the data is an error.
+        The length of the training window: a number of rows, or a calendar span such as ``"10Y"``
+        that ends on the last training day. A window that would begin before the data is an error.
     test_size : int or str, optional
-        A number of rows, or of calendar periods: ``"W"``, ``"M"``, ``"6M"``, ``"Q"``, ``"Y"``.
-        By default the rows from `start` on, or after the first window, are shared among the
-        folds.
+        The length of each test fold: a number of rows, or a calendar span such as ``"W"``, ``"M"``,
+        ``"6M"``, ``"Q"`` or ``"Y"``. By default the rows from `start` on, or after the first
+        window, are shared among the folds.
     start : str, date or int, optional
         The first test row, as a date or a position. Folds run from there to the end of the
         data, so the last may be short.
     gap : int or str, default=0
-        The rows, or the calendar span, left out just before each test fold.
+        The number of rows, or the calendar span, to leave out just before each test fold.
 
     Examples
     --------
@@ -273,8 +275,8 @@ def _read_day(start: Any) -> int:
 def _days(rows: Table, name: str, value: Any) -> IntArray:
     if not rows.dated or not len(rows):
         raise ValueError(
-            f"{name}={value!r} needs dates, but X has none. Give X a date index, or give {name} "
-            "in rows."
+            f"{name}={value!r} needs dates, but X has none. Give X a date index or a date column, "
+            f"or give {name} in rows."
         )
     return rows.ordinals
 

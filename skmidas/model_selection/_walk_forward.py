@@ -86,7 +86,7 @@ def walk_forward_predict(
     params: Mapping[str, Any] | None = None,
     return_estimator: bool = False,
 ) -> Any:
-    """Refit on each fold's past, and collect the forecasts for its test rows.
+    """Make out-of-sample forecasts, by refitting a model on each fold's training rows.
 
     The first fold's model goes through the look-ahead check of `skmidas.testing.check_causal`.
     A `LookAheadWarning` is given if a forecast depends on its own day's values.
@@ -96,14 +96,14 @@ def walk_forward_predict(
     model : regressor, Pipeline, search, or dict of these
         Each fold fits a copy.
     X : DataFrame, Series or array of shape (n_days, n_columns)
-        What the model takes: each day's own values, if it starts with `MidasFeatures`. For a
-        panel, the result keeps the order of the rows, and a new asset's forecasts may be NaN.
+        The model's input. If the model starts with `MidasFeatures`, do not shift it. For a panel,
+        the result keeps the order of the rows, and a new asset's forecasts may be NaN.
     y : array-like of shape (n_days,), or dict
-        Each day's own value, not shifted; leading NaN is warm-up. With a dict of models it may
-        be a dict with the same keys.
+        The value observed on each day, not shifted. Rows at the start with NaN are warm-up. With a
+        dict of models it may be a dict with the same keys.
     cv : splitter, or iterable of (train, test) positions
         Test rows must follow their training rows, and belong to one fold only. Rows in a gap
-        between the two stay out of the fit, but feed the lags and recursions.
+        between the two are left out of the fit, but are still used for the lags and recursions.
     horizon : int, default=1
         Test row t forecasts the single day ``t + horizon - 1`` from what was known before day
         t. Another library's regressor is trained on `y` shifted by ``horizon - 1``, within the
@@ -111,8 +111,8 @@ def walk_forward_predict(
     method : {"predict", "expected_shortfall"}, default="predict"
         What to collect from a Value-at-Risk model.
     on_error : {"raise", "reuse"}, default="raise"
-        With "reuse", a fold that fails gets its forecasts from the model as fitted on the last
-        good fold's rows, and a warning says which.
+        What to do if a fold fails. With "reuse", the model from the last successful fold forecasts
+        it, and you get a warning.
     n_jobs : int, optional
         The number of fits at a time, through joblib.
     progress : bool or "auto", default="auto"
@@ -128,10 +128,10 @@ def walk_forward_predict(
     -------
     forecasts : Series, or DataFrame for a dict of models
         The forecasts, indexed by the day that each is for. Those past X's end are dropped. A
-        total from `MultiDayRegressor` stands on its first day, with its length in
-        ``attrs["days"]``. A list of quantiles gives a column for each, or, in a dict of models,
-        the columns (model, quantile). The horizon is in ``attrs["horizon"]``. An interval has
-        the columns ``lower`` and ``upper``.
+        total from `MultiDayRegressor` is dated on its first day, with its length in
+        ``attrs["days"]``. A list of quantiles gives a column for each, or, in a dict of models, the
+        columns (model, quantile). The horizon is in ``attrs["horizon"]``. An interval has the
+        columns ``lower`` and ``upper``.
     fitted : dict
         Only with `return_estimator`. It maps each fold's first test date to its fitted model.
         For a dict of models, it holds such a dict for each.
@@ -355,7 +355,7 @@ def _fill_in(
     if not all(each.target.same_as(first.target) for each in pieces):
         raise ValueError(
             f"{entry.title} forecasts other days or quantiles in some folds than in others. Take "
-            "those arguments out of its search."
+            "those arguments out of its search's grid."
         )
     return pieces
 

@@ -23,7 +23,7 @@ _DARK_GREY = "#6b737a"  # the usual grey is lost against a band
 
 
 class ForecastDisplay(Display):
-    """Forecasts, and what happened in the day or the days that each is for.
+    """A plot of forecasts against the outcomes of the days that they cover.
 
     Parameters
     ----------
@@ -35,7 +35,7 @@ class ForecastDisplay(Display):
     scale : {"volatility", "variance", "level"}, default="level"
         ``"volatility"`` draws the square roots.
     days : int, default=1
-        The days in each total.
+        The number of days in each total.
     annualize : float, optional
         The trading days in a year, such as 252. By default a variance is that of its period.
 
@@ -87,20 +87,21 @@ class ForecastDisplay(Display):
         Parameters
         ----------
         y : Series or array-like
-            Each day's own value.
+            The value observed on each day, not shifted or summed.
         forecasts : Series, array-like, DataFrame or dict
             One model's forecasts, or those of several by name. The output of a `ForecastInterval`
             is drawn as a band.
         days : int, optional
-            The days in each forecast's total; by default its ``attrs["days"]``, or 1.
+            The number of days that each forecast covers. The default is the forecasts'
+            ``attrs["days"]``, or 1.
         scale : {"auto", "volatility", "variance", "level"}, default="auto"
-            The first two take the forecasts for variances, and square a `y` that is returns.
-            ``"level"`` takes `y` as it is. ``"auto"`` is ``"volatility"`` if the rows are days and
-            every forecast is positive, else ``"level"``.
+            ``"volatility"`` and ``"variance"`` treat the forecasts as variances, and square `y` if
+            it is the returns. ``"level"`` draws `y` unchanged. ``"auto"`` is ``"volatility"`` if
+            the rows are days and every forecast is positive, and otherwise ``"level"``.
         annualize : float, optional
             The trading days in a year, such as 252.
         ax : matplotlib Axes, optional
-            Where to draw; by default in a new figure.
+            The Axes to draw on. By default a new figure is created.
 
         Returns
         -------
@@ -138,9 +139,10 @@ class ForecastDisplay(Display):
         X : DataFrame
             The rows to forecast.
         y : array-like of shape (n_days,)
-            Each day's own value.
+            The value observed on each day, not shifted or summed.
         scale, annualize, ax
-            As in `from_predictions`. A model that says what it forecasts decides ``"auto"``.
+            As in `from_predictions`. With ``scale="auto"``, a model that states what it forecasts
+            sets the scale.
 
         Returns
         -------

@@ -44,7 +44,7 @@ class VarDisplay(Display):
     names : list of str, optional
         Each VaR's name in the legend. The default is the column names of `var`.
     days : int, default=1
-        The days in each total.
+        The number of days in each total.
 
     Attributes
     ----------

@@ -44,12 +44,14 @@ _NEWS_PENALTY = 100.0
 
 
 class CalibratedQuantile(StoredCovarianceMixin, BaseScaledQuantile):
-    """The quantile of the return from a model of the variance, corrected by its own record.
+    """Value-at-Risk from a variance model, corrected for that model's past errors.
 
-    `VolatilityQuantile` multiplies sigma by a constant. This model makes two corrections:
+    `VolatilityQuantile` multiplies the forecast volatility, sigma, by a constant. This model makes
+    two corrections:
 
-    1. Sigma follows the size that returns have had against it over the last month and year.
-       A realized variance leaves out the night, whose share of the day drifts over the years.
+    1. Sigma is adjusted to the size of the standardised returns of the last month and year. This
+       matters because a realized variance leaves out the night, whose share of the variance changes
+       over the years.
     2. The multiplier is a ridge quantile regression of the scaled return on ``log_sigma`` and on
        the trends and sizes of past scaled returns, named as in `LeverageHarRegressor`. Its
        pinball loss is smoothed by a normal kernel, ``n_obs_ ** -0.2`` standard deviations wide.
@@ -63,18 +65,18 @@ class CalibratedQuantile(StoredCovarianceMixin, BaseScaledQuantile):
         ``GarchMidasRegressor()``.
     quantile : float or list of float, default=0.05
         The quantile of the return to forecast, in either tail.
-        A list gives a column for each level, and they never cross.
+        With a list, each level gets a column, and the quantiles never cross.
     penalty : float, default=100.0
-        A ridge on the summed loss, for signals of unit variance. A very large one leaves a
-        constant multiplier.
+        The strength of the ridge penalty. It is added to the sum of the losses, with the predictors
+        scaled to unit variance. A very large penalty makes the multiplier constant.
     trends : bool, default=True
         Whether the multiplier depends on past returns, or on ``log_sigma`` alone.
     market : bool, default=False
-        Whether the mean return follows the market's last one, from ``MidasFeatures(market=True)``.
-        Each asset's slope is that of a ridge regression on its own earlier days. A market that
-        closes early catches up next day with those that close late, so this is a forecast for
-        the morning, and not for the asset's own close. A series that is its own market has no
-        use for it.
+        Whether the mean return depends on the market's last return, which needs
+        ``MidasFeatures(market=True)``. Each asset's slope comes from a ridge regression on its own
+        earlier days. A market that closes early catches up the next day with those that close late,
+        so the forecast is available only after all have closed. This option has no effect on a
+        single series.
     track : bool, default=False
         Whether the forecasts after the training rows track their hit rate. The quantile then moves
         outwards when it is hit too often, and inwards otherwise. The assets of a panel share most
@@ -86,7 +88,7 @@ class CalibratedQuantile(StoredCovarianceMixin, BaseScaledQuantile):
         The fitted clone of `volatility`.
     params_ : Series
         ``intercept``, which is the mean multiplier, then the change in the multiplier for one
-        standard deviation of each signal.
+        standard deviation of each predictor.
     std_errors_ : Series
         Sandwich standard errors of the penalised estimates, given the model of the variance.
     cov_params_ : DataFrame

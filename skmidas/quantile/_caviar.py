@@ -51,11 +51,12 @@ class CaviarQuantile(BaseQuantileRegression):
     ----------
     quantile : float or list of float, default=0.05
         The quantile of the return to forecast, in either tail.
-        A list gives a column for each level, and they never cross.
+        With a list, each level gets a column, and the quantiles never cross.
     specification : {"sav", "as", "ig", "adaptive"}, default="sav"
         Symmetric absolute value, asymmetric slope, indirect GARCH, or adaptive.
     smoothing : float, optional
-        G of the adaptive recursion; by default 10 over the returns' standard deviation.
+        The constant G of the adaptive recursion. The default is 10 divided by the standard
+        deviation of the returns.
     track : bool, default=False
         Whether the forecasts after the training rows track their hit rate. The quantile then moves
         outwards when it is hit too often, and inwards otherwise. The assets of a panel share most
@@ -64,7 +65,8 @@ class CaviarQuantile(BaseQuantileRegression):
     Attributes
     ----------
     params_, std_errors_ : Series
-        ``beta1`` and on, with their sandwich standard errors: 0 for a parameter on a bound.
+        The estimates ``beta1``, ``beta2`` and so on, and their sandwich standard errors. A
+        parameter on a bound has a standard error of 0.
     cov_params_ : DataFrame
         The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     on_bound_ : list of str
@@ -76,9 +78,9 @@ class CaviarQuantile(BaseQuantileRegression):
     first_quantile_ : float
         Where the recursion starts: the empirical quantile of the first 300 training returns.
     smoothing_ : float
-        The G in use.
+        The value of G that was used.
     shortfall_ratio_ : float
-        The expected shortfall over the quantile, from the training hits.
+        The expected shortfall divided by the quantile, estimated from the training hits.
 
     References
     ----------
@@ -130,7 +132,10 @@ class CaviarQuantile(BaseQuantileRegression):
 
         weight = select(sample_weight, slice(1, None))
         if weight is not None and not weight.any():
-            raise ValueError("sample_weight is zero on all rows but the first, which is given.")
+            raise ValueError(
+                "sample_weight is zero on all rows but the first, whose quantile is not "
+                "estimated. Give later rows a weight."
+            )
         pinball = PinballLoss(len(y) - 1, self.quantile_, weight)
         values, bounded = self._recursion(features, scale).fit(y[1:] / scale, pinball)
         params = np.array(values)

@@ -38,33 +38,35 @@ _FLOAT32 = 1e-6
 class DynamicQuantileForest(InnerDefaultsMixin, BaseTrackingQuantile):
     """Value-at-Risk from a quantile forest that has its own last forecast among its inputs.
 
-    A CAViaR model gives the quantiles of the first `window` rows. Each later row's comes from a
-    forest trained on rows before it, so `predict` is out of sample on those training rows too.
-    The method is Andreani and Petrella's "Dynamic Quantile Regression Forest".
+    A CAViaR model gives the quantiles of the first `window` rows. For each later row, the quantile
+    comes from a forest that was trained on earlier rows, so `predict` is out of sample on those
+    training rows too. The method is Andreani and Petrella's "Dynamic Quantile Regression Forest".
 
     Parameters
     ----------
     quantile : float or list of float, default=0.05
         The probability of a return below the forecast.
-        A list gives a column for each level, and they never cross.
+        With a list, each level gets a column, and the quantiles never cross.
     window : int, default=350
-        The rows before the first forest. A sample under twice as long uses half of itself.
+        The number of rows before the first forest is trained. If the sample is shorter than twice
+        this, half of the sample is used.
     n_estimators : int, default=100
         The number of trees.
     min_samples_leaf : int, default=20
-        The fewest distinct rows in a leaf.
+        The minimum number of distinct rows in a leaf.
     max_features : int, float, {"sqrt", "log2"} or None, default=1/3
         The number or fraction of the inputs tried at each split, as in scikit-learn.
     max_depth : int, optional
-        The greatest depth of a tree.
+        The maximum depth of a tree.
     refit_every : int or "auto", default="auto"
-        The rows between refits; the paper has 1. "auto" refits when the rows have grown by 1/32.
+        The number of rows between refits. The paper uses 1. With "auto", the forest is refitted
+        whenever the number of rows has grown by 1/32.
     volatility : estimator, optional
         A model of the variance, such as `GarchMidasRegressor`. The forest then learns the
         standardised returns, and can forecast a loss larger than any it has seen. This model
         is fitted once, on all training rows.
     n_jobs : int, optional
-        The threads that fit ``forest_``. The results do not depend on it.
+        The number of threads that fit ``forest_``. The results do not depend on it.
     random_state : int, RandomState or Generator, optional
         The seed of the bootstrap samples and of the inputs tried.
     progress : bool or "auto", default="auto"
@@ -91,9 +93,10 @@ class DynamicQuantileForest(InnerDefaultsMixin, BaseTrackingQuantile):
     volatility_ : estimator or None
         The fitted model of the variance.
     scales_ : Series
-        What each input is divided by. The target has the scale of ``"lagged_quantile"``.
+        The number that each input is divided by. The target has the scale of ``"lagged_quantile"``.
     scaled_inputs_, scaled_outputs_ : DataFrame
-        The inputs of ``forest_``; its ``target``, and the forests' ``quantile`` and ``shortfall``.
+        The scaled training data of ``forest_``. The outputs have the columns ``target``,
+        ``quantile`` and ``shortfall``. The last two are the forecasts for the training rows.
     caviar_ : CaviarQuantile
         The model of the first window, fitted to the scaled target.
 
@@ -151,7 +154,7 @@ class DynamicQuantileForest(InnerDefaultsMixin, BaseTrackingQuantile):
         if data.weight is not None:
             raise CapabilityError(
                 "DynamicQuantileForest does not take sample_weight, because it refits its forest "
-                "as it runs down the rows. Leave the weights out, or use another Value-at-Risk "
+                "repeatedly during the fit. Leave the weights out, or use another Value-at-Risk "
                 "model, such as CaviarQuantile."
             )
         super()._fit_data(data, days)

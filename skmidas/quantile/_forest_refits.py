@@ -117,9 +117,10 @@ class Refits:
         n_nodes, n_draws = self.before(len(self.inputs) + self.days - 1).measure()
         _check_size(
             self.forest.n_estimators * n_nodes * n_draws,
-            f"Each of up to {n_nodes:,} nodes a tree takes the room of the largest leaf, "
-            f"{n_draws:,} rows. Raise min_samples_leaf or lower n_estimators. If a column seldom "
-            "changes, which leaves large nodes unsplit, drop it or raise max_features.",
+            f"Each tree has up to {n_nodes:,} nodes, and each node needs as much memory as the "
+            f"largest leaf, which has {n_draws:,} rows. Raise min_samples_leaf or lower "
+            "n_estimators. If a column seldom changes, which leaves large nodes unsplit, drop it "
+            "or raise max_features.",
         )
         # A sparse pickle leaves the padding out.
         return self.forest.fit(self.inputs, self.columns[-1], sparse_pickle=True)

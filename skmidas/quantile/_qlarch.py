@@ -32,27 +32,28 @@ class QLarchMidasQuantile(BaseQuantileRegression):
 
         intercept + sum_j beta_j |r[t-j]| + theta sum_k weight_k |x[p-k]| + z |exog[t-1]|
 
-    Given the weights' shape ``w2`` this is a linear programme, which is solved exactly. ``w2`` is
-    searched globally for one or two variables, and pair by pair for more. With no MIDAS lags the
-    model is Q-LARCH.
+    For a given shape ``w2`` of the lag weights, this is a linear programme, which is solved
+    exactly. ``w2`` is searched globally for one or two variables, and pair by pair for more. With
+    no MIDAS lags the model is Q-LARCH.
 
     Parameters
     ----------
     quantile : float or list of float, default=0.05
         The quantile of the return to forecast, in either tail.
-        A list gives a column for each level, and they never cross.
+        With a list, each level gets a column, and the quantiles never cross.
     q : int, default=8
         The number of past returns. They are built from the first lag, whatever ``lags`` was in
         `MidasFeatures`.
     K : int or dict, optional
-        How many lags of each MIDAS variable to use; by default all, and 0 leaves it out. The
-        rows stay those of the whole block, so that losses compare across K.
+        The number of lags of each MIDAS variable to use. By default all are used, and 0 leaves the
+        variable out. A smaller K does not shorten the warm-up, so losses are comparable across K.
     weights : {"beta", "almon"}, default="beta"
         The family of the lag weights.
     exog : str or list of str, optional
-        Columns of the raw X, such as a realized volatility, whose last value enters.
+        Columns of the original data, such as a realized volatility, whose previous value is a
+        predictor.
     fixed : dict, optional
-        Parameters to hold, such as ``{"w2[ip]": 4}``.
+        Parameters to keep fixed, such as ``{"w2[ip]": 4}``.
     track : bool, default=False
         Whether the forecasts after the training rows track their hit rate. The quantile then moves
         outwards when it is hit too often, and inwards otherwise. The assets of a panel share most
@@ -62,7 +63,8 @@ class QLarchMidasQuantile(BaseQuantileRegression):
     ----------
     params_, std_errors_ : Series
         ``intercept``, ``beta1`` to ``betaq``, ``theta[name]``, ``w2[name]`` and ``z[name]``, with
-        their sandwich standard errors: 0 for a parameter that is held or lies on a bound.
+        their sandwich standard errors. A parameter that is fixed or on a bound has a standard error
+        of 0.
     cov_params_ : DataFrame
         The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     held_, on_bound_ : list of str
@@ -74,9 +76,9 @@ class QLarchMidasQuantile(BaseQuantileRegression):
     K_ : dict
         The number of lags of each MIDAS variable in use.
     exog_ : list of str
-        The daily columns in use beside the return.
+        The daily columns that are used in addition to the returns.
     shortfall_ratio_ : float
-        The expected shortfall over the quantile, from the training hits.
+        The expected shortfall divided by the quantile, estimated from the training hits.
 
     References
     ----------

@@ -67,7 +67,7 @@ class BaseQuantileRegression(BaseTrackingQuantile):
     @from_training_rows
     def _covariance(self) -> FloatArray:
         if hasattr(self, "estimators_"):
-            raise AttributeError("With a list of quantiles, each of estimators_ has its own.")
+            raise AttributeError("With a list of quantiles, each model in estimators_ has its own.")
         features, y = self.training_rows()
         fixed = [*getattr(self, "held_", []), *self.on_bound_]
         free = [name for name in self.params_.index if name not in fixed]

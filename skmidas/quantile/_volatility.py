@@ -33,7 +33,10 @@ from skmidas.quantile._scaling import (
 
 
 class VolatilityQuantile(BaseScaledQuantile):
-    """The quantile of the return as ``mu + sigma[t] * multiplier``, from a model of the variance.
+    """Value-at-Risk from any variance model.
+
+    The quantile of the return is ``mu + sigma[t] * multiplier``, where ``sigma[t]`` is the forecast
+    volatility. Fit this model to the returns.
 
     Parameters
     ----------
@@ -44,13 +47,12 @@ class VolatilityQuantile(BaseScaledQuantile):
         past the warm-up, and must predict positive values.
     quantile : float or list of float, default=0.05
         The quantile of the return to forecast, in either tail.
-        A list gives a column for each level, and they never cross.
+        With a list, each level gets a column, and the quantiles never cross.
     method : {"auto", "parametric", "empirical"}, default="auto"
         Where the multiplier comes from: the model's fitted distribution, or the training
         returns, each standardised by its sigma. ``"auto"`` is ``"parametric"`` for a model with
-        a distribution, which it gives by the method ``innovations``. A regressor that memorises
-        its training rows, such as a forest with small leaves,
-        makes the empirical multiplier too mild.
+        a distribution, which it gives by the method ``innovations``. A regressor that overfits its
+        training rows, such as a forest with small leaves, makes the empirical multiplier too small.
     track : bool, default=False
         Whether the forecasts after the training rows track their hit rate. The quantile then moves
         outwards when it is hit too often, and inwards otherwise. The assets of a panel share most
@@ -120,8 +122,8 @@ class VolatilityQuantile(BaseScaledQuantile):
         if self.days_ > 1:
             if self.method == "parametric":
                 raise ValueError(
-                    "A return over several days does not have the day's distribution. Use "
-                    "method='empirical', or strategy='iterated' in MultiDayRegressor."
+                    "A return over several days does not have the distribution of a daily "
+                    "return. Use method='empirical', or strategy='iterated' in MultiDayRegressor."
                 )
             self.method_ = "empirical"
         levels = np.ravel(self.quantile_)

@@ -46,7 +46,7 @@ _ROWS_PER_PARAMETER = 4
 
 
 class MidasRegressor(StoredCovarianceMixin, BaseForecaster):
-    """MIDAS regression: least squares of any target on its own lags and those of faster variables.
+    """MIDAS regression, which forecasts a slow series from its own lags and faster variables.
 
     ::
 
@@ -63,7 +63,7 @@ class MidasRegressor(StoredCovarianceMixin, BaseForecaster):
         The family of the lag weights, which sum to one. ``"unrestricted"`` (U-MIDAS) gives each
         lag its own coefficient.
     hump : bool, default=False
-        Estimate ``w1`` too, so that the weights may rise before they fall.
+        Whether to estimate ``w1`` too, so that the lag weights can rise before they fall.
     ar : int or list of int, optional
         The number of lags of ``y``, or the lags themselves; by default all that X has.
 
@@ -73,8 +73,9 @@ class MidasRegressor(StoredCovarianceMixin, BaseForecaster):
         ``intercept``, ``ar1``, ..., then each variable's ``theta[x]``, ``w1[x]`` and ``w2[x]``
         or, if unrestricted, its ``lag1[x]``, ``lag2[x]``, ...
     std_errors_ : Series
-        Those of nonlinear least squares, for errors of constant variance, or Newey and West's
-        for totals; 0 on a bound, and NaN for what the data cannot tell apart.
+        The standard errors of nonlinear least squares, which assume errors of constant variance.
+        For totals, they are Newey and West's. A parameter on a bound has 0, and one that the data
+        cannot identify has NaN.
     cov_params_ : DataFrame
         The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     lag_coefficients_ : dict
@@ -82,7 +83,7 @@ class MidasRegressor(StoredCovarianceMixin, BaseForecaster):
     rss_ : float
         The residual sum of squares.
     loglik_, aic_, bic_ : float
-        Those of the regression with normal errors.
+        The log-likelihood and the information criteria, assuming normal errors.
     K_ : dict
         The number of lags of each variable in use.
     ar_ : dict
@@ -127,8 +128,8 @@ class MidasRegressor(StoredCovarianceMixin, BaseForecaster):
         Parameters
         ----------
         X : DataFrame or array of shape (n_rows, n_features)
-            The output of `MidasFeatures`. An unnamed array is read as lag 1 of ``y``, then one
-            block of MIDAS lags.
+            The output of `MidasFeatures`. In an array without column names, the first column is
+            read as lag 1 of ``y``, and the others as the lags of one MIDAS variable.
         y : array-like of shape (n_rows,)
             Each period's own value, not shifted. Leading NaN is warm-up.
         sample_weight : array-like of shape (n_rows,), optional
@@ -169,13 +170,14 @@ class MidasRegressor(StoredCovarianceMixin, BaseForecaster):
         if (column := find_own_column(features, y)) is None:
             if wanted:
                 raise ValueError(
-                    f"ar={self.ar!r}, but X has no lags of y. Make y a column of the raw X, and "
-                    "set lags in MidasFeatures."
+                    f"ar={self.ar!r}, but X has no lags of y. Make y a column of the X that "
+                    "MidasFeatures receives, and set lags in MidasFeatures."
                 )
             if wanted is None and features.daily:
                 warn(
                     f"y is none of {listing(features.daily)}, whose lags are in X, so the model "
-                    "has no lag of y. Make y a column of the raw X, or pass ar=0.",
+                    "has no lag of y. Make y a column of the X that MidasFeatures receives, or "
+                    "pass ar=0.",
                     DataWarning,
                 )
             return {}
@@ -350,13 +352,16 @@ class MidasRegressor(StoredCovarianceMixin, BaseForecaster):
         # A row has the weight of the period that it forecasts.
         weight = join_weights(self._training_weights(), later)
         if weight is not None and not weight.any():
-            raise ValueError(f"No training row that has a weight lies {horizon} ahead of another.")
+            raise ValueError(
+                f"No training row that has a weight lies {horizon} ahead of another. Give later "
+                "rows a weight, or use a shorter horizon."
+            )
         earlier = features.take(slice(1 - horizon))
         direct.estimate(earlier, y[later], **weight_argument(self.estimate, weight))
         return _coefficients(direct)
 
     def has_method(self, method: str) -> bool:
-        """Tell whether the model can do something; fitted to totals, it gives only those."""
+        """Return whether the model supports a method. After a fit to totals, it supports fewer."""
         return (self.days_ == 1 or method != "filter_ahead") and super().has_method(method)
 
     def predict(self, X: Data, horizon: int = 1) -> FloatArray:

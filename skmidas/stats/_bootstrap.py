@@ -165,8 +165,8 @@ def _fit_null(model: BaseEstimator, X: Data, y: Data, variables: Any) -> Any:
     )
     if read_panel(getattr(index_by_asset(X, asset_column(model)), "index", None)):
         raise ValueError(
-            f"{service} resamples one series, and X is a panel. Pass one asset's rows, indexed by "
-            "date alone, such as X.loc[asset]."
+            f"{service} resamples one series, and X is a panel. Pass one asset's rows, with dates "
+            "but without its name (in pandas, X.loc[asset])."
         )
     adapt_unfitted(model).first.require("null_model", service, advice)
     fitted = adapt(clone(model).fit(X, y)).only(service)

@@ -28,6 +28,6 @@ def check_finite(forecasts: FloatArray, horizon: int) -> None:
     """Refuse forecasts that have grown past the largest number."""
     if not np.isfinite(forecasts).all():
         raise ValueError(
-            f"The forecasts revert to no mean, and they overflow by horizon={horizon}. Use a "
-            "shorter horizon, or fit on more rows."
+            f"The forecasts do not revert to a mean, and they overflow by horizon={horizon}. Use "
+            "a shorter horizon, or fit on more rows."
         )

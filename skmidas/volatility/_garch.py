@@ -9,47 +9,53 @@ from skmidas.volatility._multiplicative import Fixed
 
 
 class GarchMidasRegressor(BaseGjrEstimator):
-    """GARCH-MIDAS: a daily GJR-GARCH or EGARCH around a level that low-frequency variables move.
+    """GARCH-MIDAS: a daily GARCH model whose long-run level depends on slower variables.
 
     The variance is ``tau * g``, where ``log tau`` is ``m`` plus, for each MIDAS variable,
     ``theta`` times a weighted sum of its lags. With no MIDAS lags this is GJR-GARCH. The fit
     searches globally and deterministically, and does not depend on the data's units.
 
-    ``y`` with negative values is the returns. ``y`` with none is a variance proxy, fitted by
-    QLIKE, so that one search can hold this model and a random forest.
+    If ``y`` has negative values, it is taken to be the returns. Otherwise it is a variance proxy,
+    such as a realized variance, and the fit minimises QLIKE. So one grid search can compare this
+    model with a random forest.
 
     Parameters
     ----------
     K : int or dict, optional
-        Use only the first K lags of each variable. The rows stay those of the whole block,
-        which makes AIC and BIC comparable across K.
+        The number of lags of each MIDAS variable to use. By default all the lags in X are used. A
+        smaller K does not shorten the warm-up, so AIC and BIC are comparable across K.
     asymmetric : bool, default=True
         Whether a negative return has an extra effect, ``gamma``.
     double_asymmetric : bool, default=False
-        Give each variable's positive and negative parts their own theta and weights (DAGM).
+        Whether each variable's positive and negative values get their own theta and lag weights.
+        This is the double asymmetric model, DAGM.
     exog : str or list of str, optional
-        Columns of the raw X whose value yesterday enters ``g`` (the -X forms).
+        Columns of the original data whose previous value enters ``g``, as in GARCH-MIDAS-X.
     center_exog : bool, default=False
-        Subtract their training means, which also lets them be negative.
+        Whether to subtract each `exog` column's training mean. The columns may then have negative
+        values.
     weights : {"beta", "almon"}, default="beta"
         The family of the lag weights.
     hump : bool, default=False
-        Estimate ``w1`` too, so that the weights may rise before they fall.
+        Whether to estimate ``w1`` too, so that the lag weights can rise before they fall.
     dist : {"normal", "t", "skewt"}, default="normal"
-        The distribution of the innovations.
+        The distribution of the standardised returns.
     mean : {"zero", "constant"}, default="zero"
         The mean of the returns.
     fixed : dict, optional
-        Parameters to fix, such as ``{"beta": 0.9}``. With all fixed, `fit` only filters.
-        Another fit's ``params_``, as a Series, also brings the means that centred its ``exog``.
+        Parameters to fix, such as ``{"beta": 0.9}``. If all are fixed, `fit` estimates nothing.
+        If you pass another fit's ``params_`` as a Series, the means that centred its ``exog`` are
+        reused too.
     max_iter : int, default=500
-        The most iterations of one ascent in the search.
+        The maximum number of iterations from each starting point.
     tol : float, default=1e-11
-        The fit has converged when a further step promises less log-likelihood than this.
+        The fit has converged when another step is expected to raise the log-likelihood by less than
+        this.
     short_run : {"gjr", "egarch"}, default="gjr"
-        The recursion of ``g``. EGARCH's is ``log g = alpha (|z| - sqrt(2/pi)) + gamma z +
-        beta log g``, all of the day before; leverage makes its ``gamma`` negative, and it takes
-        no ``exog``.
+        The recursion of ``g``. In EGARCH, the next ``log g`` is
+        ``alpha (|z| - sqrt(2/pi)) + gamma z + beta log g``, where z is the standardised return. Its
+        ``gamma`` is negative if falls raise the variance more than rises do. EGARCH does not accept
+        ``exog``.
     long_run : {"exp", "level"}, default="exp"
         Whether ``m`` plus the weighted lags is ``log tau``, or ``tau`` itself. The second is the
         form of Engle, Ghysels and Sohn, and of Matlab's MIDAS toolbox. Its ``m`` and ``theta`` may
@@ -58,30 +64,34 @@ class GarchMidasRegressor(BaseGjrEstimator):
     Attributes
     ----------
     params_ : Series
-        Those of ``mu alpha gamma beta m theta[x] w1[x] w2[x] z[x] nu skew`` that the model
-        has; ``theta_pos[x]``, ``w2_neg[x]`` and so on if it is double-asymmetric.
+        The estimates. Depending on the options, they are ``mu``, ``alpha``, ``gamma``, ``beta``,
+        ``m``, ``theta[x]``, ``w1[x]``, ``w2[x]``, ``z[x]``, ``nu`` and ``skew``, where x is a
+        variable's name. A double asymmetric model has ``theta_pos[x]``, ``w2_neg[x]`` and so on.
     std_errors_ : Series
-        Bollerslev-Wooldridge standard errors; 0 for a parameter that is fixed or on a bound.
+        Bollerslev and Wooldridge's robust standard errors. A parameter that is fixed or on a bound
+        has 0.
     cov_params_ : DataFrame
         The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     on_bound_ : list of str
-        The parameters on a bound, with ``"alpha + gamma"`` or ``"persistence"`` if those are.
+        The parameters that lie on a bound. The list may include ``"alpha + gamma"`` and
+        ``"persistence"``.
     loglik_, aic_, bic_ : float
         The log-likelihood with all its constants, and the information criteria.
     variance_ratio_ : float
-        ``Var(log tau) / Var(log h)`` over periods: the share that the variables explain.
+        The share of the variation in the variance h that the MIDAS variables explain. It is
+        ``Var(log tau) / Var(log h)``, after both are averaged over each period.
     log_tau_range_ : tuple of float
-        The training range of ``log tau``, widened by ``log 2``. On new rows an excess d counts
-        as ``min(log(1 + d), 2)``, with a warning. In the level form the lower end is a floor, and
-        there is no upper end.
+        The training range of ``log tau``, widened by ``log 2``. On new rows, an excess d beyond
+        this range is reduced to ``min(log(1 + d), 2)``, with a warning. With ``long_run="level"``,
+        the lower end is a floor, and there is no upper end.
     target_ : {"returns", "proxy"}
-        How ``y`` was read.
+        Whether ``y`` was taken to be the returns or a variance proxy.
     K_ : dict
         The number of lags used, by variable.
     n_obs_, n_iter_ : int
-        The rows in the fit, and the iterations of the ascent to the highest optimum.
+        The number of rows in the fit, and the number of iterations from the best starting point.
     converged_ : bool
-        Whether that ascent converged.
+        Whether the optimiser converged from that starting point.
 
     References
     ----------

@@ -35,26 +35,28 @@ _UNCORRELATED_DAYS = 24
 
 
 class HarRegressor(HarFamily):
-    """HAR: least squares of a realized measure on its means over the last day, week and month.
+    """HAR: a regression of a realized measure on its means over the last day, week and month.
 
-    Longer horizons give the fitted model's conditional mean: by iteration, or in logs over a
-    fixed set of paths. With ``exog``, whose future is unknown, each horizon has a regression of
-    its own. MIDAS variables count only as ``exog``. A forecast that would not be positive is
-    raised to the smallest positive training value, with a warning.
+    The model is fitted by least squares. For later days, it feeds its own forecasts back in or,
+    with ``log=True``, averages over a fixed set of simulated paths. With ``exog``, whose future
+    values are unknown, it fits a separate regression for each horizon. MIDAS variables are used
+    only if ``exog`` names them. A forecast that would not be positive is raised to the smallest
+    positive training value, with a warning.
 
     Parameters
     ----------
     lags : sequence of int, default=(1, 5, 22)
         The numbers of past days to average over.
     realized : str, optional
-        The column of the raw X that holds ``y``; by default the one whose lag matches it.
+        The column of the original data that holds ``y``. By default it is the column whose lag
+        matches ``y``.
     log : bool, default=False
-        Regress ``log y`` on the logs of those means, and multiply forecasts by
-        ``exp(s**2 / 2)``, where ``s**2`` is the residual variance.
+        Whether to regress ``log y`` on the logs of those means. The forecasts are then multiplied
+        by ``exp(s**2 / 2)``, where ``s**2`` is the residual variance.
     exog : str or list of str, optional
-        Further regressors, each with a coefficient ``z[name]``: yesterday's value of a column of
-        the raw X, the day's own value of a ``known`` one, or the mean of a MIDAS variable's lags.
-        They enter as they are, also with ``log``.
+        Further predictors, each with a coefficient ``z[name]``. For a column of the original data,
+        the model uses yesterday's value, or the same day's if the column is ``known``. For a MIDAS
+        variable, it uses the mean of the lags. They are not transformed, even with ``log=True``.
 
     Attributes
     ----------
@@ -62,19 +64,20 @@ class HarRegressor(HarFamily):
         ``intercept``, then ``beta1``, ``beta5`` and ``beta22``, named after ``lags``; then each
         ``z[name]``.
     std_errors_ : Series
-        White's heteroskedasticity-robust standard errors; for totals, Newey and West's.
+        White's heteroskedasticity-robust standard errors. For totals, they are Newey and West's.
     cov_params_ : DataFrame
         The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     loglik_, aic_, bic_ : float
-        Those of the regression with normal errors, as a density of ``y`` also with ``log``.
+        The log-likelihood and the information criteria, assuming normal errors. They refer to ``y``
+        itself, even with ``log=True``.
     residual_variance_ : float
         The mean squared residual.
     n_obs_ : int
-        The rows in the fit.
+        The number of rows in the fit.
     converged_, n_iter_, variance_ratio_
-        True, 1 and 0, so that it fits in one table with `GarchMidasRegressor`.
+        True, 1 and 0. They let you put this model in one table with `GarchMidasRegressor`.
     realized_ : str
-        The column that holds the measure.
+        The column that holds the realized measure.
 
     References
     ----------
@@ -161,7 +164,7 @@ class HarRegressor(HarFamily):
         return design.to_units @ coefficients, target - regressors @ coefficients, solver.T
 
     def estimate_pooled(self, samples: Samples, sample_weight: Weights = None) -> None:
-        """Fit least squares to the rows of all samples, each a pair of features and y."""
+        """Fit one regression to all the samples, each of which is a pair of features and y."""
         seen = [y for _, y in samples]
         if self.days_ == 1:
             seen += [each.whole.yesterday(self.realized_) for each, _ in samples if each.named]
@@ -272,7 +275,7 @@ class HarRegressor(HarFamily):
         if count := np.count_nonzero(forecasts <= 0):
             warn(
                 f"{count} HAR forecasts were not positive, and were raised to the smallest "
-                f"training value, {self.floor_:.3g}. With log=True none can be.",
+                f"training value, {self.floor_:.3g}. Use log=True to keep all forecasts positive.",
                 ForecastWarning,
             )
         return np.where(forecasts > 0, forecasts, self.floor_)

@@ -104,8 +104,8 @@ class HarFamily(StoredCovarianceMixin, BaseVolatility):
         self.exog_midas_ = [name for name in self.exog_ if name not in columns]
         if self.realized_ in self.exog_ and self.realized_ not in features.blocks:
             raise ValueError(
-                f"exog names {self.realized_!r}, the measure itself, whose past the model has "
-                "already. Name other columns."
+                f"exog names {self.realized_!r}, the measure itself, whose past values the model "
+                "already uses. Name other columns."
             )
 
     def _exog(self, features: Features) -> FloatArray:
@@ -167,7 +167,8 @@ class HarFamily(StoredCovarianceMixin, BaseVolatility):
         if weight is not None:
             if not weight.any():
                 raise ValueError(
-                    f"No training day that has a weight lies {horizon} days ahead of another."
+                    f"No training day that has a weight lies {horizon} days ahead of another. "
+                    "Give later days a weight, or use a shorter horizon."
                 )
             weight = weight / weight.mean()
         return Design(

@@ -51,12 +51,13 @@ _HALT = 4
 
 
 class LeverageHarRegressor(HarFamily):
-    """A variance from its own past, the trends of past returns, and the calendar.
+    """Forecast a variance from its own past, the trends of past returns, and the calendar.
 
-    The log of the forecast is linear in these signals, and the fit minimises QLIKE:
+    The log of the forecast is linear in these predictors, and the fit minimises QLIKE:
 
-    - ``level2`` to ``level60``: logs of squared exponential means of the measure's square root,
-      which a one-day spike moves less than it does a mean of the measure;
+    - ``level2`` to ``level60``: recent levels of the variance. Each is the log of a squared
+      exponential moving average of the realized measure's square root, which a one-day spike moves
+      only a little;
     - ``trend2``, ``trend5``, ``trend20``: exponential means of the returns, each return divided
       by the slowest level before it. A fall raises the variance more than a rise does;
     - ``abs_trend5``, ``abs_trend20``, ``abs_return3``: the size of those trends and returns;
@@ -65,9 +66,9 @@ class LeverageHarRegressor(HarFamily):
     - with ``market_levels``, ``market_level2`` and ``market_level5``: the levels of the market's
       measure, each relative to its level over 20 days.
 
-    A longer horizon, of up to half the training rows, gets its own regression on the training
-    rows, with the calendar of the day to forecast. A total has the mean calendar of its days.
-    MIDAS variables count only as ``exog``.
+    Each longer horizon gets its own regression, which uses the calendar of the day being forecast.
+    The horizon may be up to half the number of training rows. For a total, the calendar indicators
+    are averaged over its days. MIDAS variables are used only if ``exog`` names them.
 
     Training days that look like a bad price get a warning, and the fit skips their values. From
     the fourth day in a row on which the measure is zero, trading counts as halted: the levels
@@ -76,56 +77,59 @@ class LeverageHarRegressor(HarFamily):
     Parameters
     ----------
     spans : sequence of int, default=(2, 5, 20, 60)
-        The memory of each level, in days and at least 2: the newest value weighs ``1 / span``.
+        The span of each level's moving average, in days. Each must be at least 2. The newest value
+        has the weight ``1 / span``.
     realized : str, optional
-        The column of the raw X that holds ``y``; by default the one whose lag matches it. See
-        also `target`.
+        The column of the original data that holds ``y``. By default it is the column whose lag
+        matches ``y``. See also `target`.
     calendar : {"auto", True, False}, default="auto"
-        Whether to use the calendar; ``"auto"`` does if X has dates.
+        Whether to use the calendar indicators. With ``"auto"``, they are used if X has dates.
     penalty : float, default=10.0
-        A ridge on the summed loss, which pulls toward equal weights on the levels and none on
-        the other signals. Assets move together, so in a panel it counts once for each asset
-        of an average date.
+        The strength of the ridge penalty, which is added to the sum of the losses. It shrinks the
+        levels' coefficients towards equal weights, and the others towards zero. Assets move
+        together, so in a panel it is multiplied by the average number of assets on a date.
     exog : str or list of str, optional
-        Further regressors, each with a coefficient ``z[name]``: yesterday's value of a column of
-        the raw X, the day's own value of a ``known`` one, or the mean of a MIDAS variable's lags.
-        The log of the forecast is linear in them, and the ridge acts on them standardised.
+        Further predictors, each with a coefficient ``z[name]``. For a column of the original data,
+        the model uses yesterday's value, or the same day's if the column is ``known``. For a MIDAS
+        variable, it uses the mean of the lags. The log of the forecast is linear in them, and they
+        are standardised for the penalty.
     target : {"realized", "returns"}, default="realized"
-        What ``y`` is. With ``"returns"`` the forecast is of their square, night included. The
-        levels then come from the column `realized` or, with none, from the size of the returns,
-        each at least a twentieth of its training mean.
+        What ``y`` is. With ``"returns"``, the model forecasts the squared return, which includes
+        the overnight move. The levels then come from the column `realized`. Without one, they come
+        from the absolute returns, each raised to at least a twentieth of their training mean.
     market : bool, default=False
-        Whether to use the market's return, from ``MidasFeatures(market=True)``. A series that is
-        its own market has no use for it.
+        Whether to use the market's return, from ``MidasFeatures(market=True)``. It has no effect on
+        a single series.
     asset_penalty : float, optional
-        In a panel, it gives each asset coefficients of its own, pulled toward the shared ones by a
-        ridge of this size, and a tenth of it on the intercept. A newcomer has the shared ones, as
-        all assets do by default.
+        In a panel, give each asset its own coefficients, and shrink them towards the shared ones
+        with a ridge penalty of this strength. The intercept gets a tenth of the penalty. A new
+        asset uses the shared coefficients. By default all assets do.
     market_levels : bool, default=False
         With ``market=True`` and a realized measure, whether to use the market's measure too.
 
     Attributes
     ----------
     params_ : Series
-        ``intercept``, then each signal's coefficient. The levels, and the forecast for a day, are
-        relative to ``scale_**2``; the weekdays to the first on which the market trades.
+        ``intercept``, then each predictor's coefficient. The levels and the one-day forecast are
+        relative to ``scale_**2``. The weekdays are relative to the first day of the week on which
+        the market trades.
     std_errors_ : Series
-        Sandwich standard errors of the penalised estimates; for totals, Newey and West's.
+        Sandwich standard errors of the penalised estimates. For totals, they are Newey and West's.
     cov_params_ : DataFrame
         The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     deviations_ : dict
-        With `asset_penalty`, what each asset adds to ``params_``, by the asset and the number of
-        its first day.
+        With `asset_penalty`, each asset's coefficients minus ``params_``. The keys are the asset
+        and the number of its first day.
     scale_ : float
         The training mean of the measure's square root, at which the levels start.
     calendar_ : dict
-        The calendar signals in use, each with its share of the training rows.
+        The calendar indicators in use, each with its share of the training rows.
     market_ : bool
         Whether the market is in use.
     realized_ : str
-        The column that holds the measure.
+        The column that holds the realized measure.
     n_obs_ : int
-        The rows in the fit.
+        The number of rows in the fit.
 
     References
     ----------
@@ -183,14 +187,14 @@ class LeverageHarRegressor(HarFamily):
             raise ValueError(f"spans must be distinct numbers of days; got {self.spans!r}.")
         check_cells(len(features), len(self.spans_))
         if self.calendar not in ("auto", False) and not features.dated:
-            raise ValueError("calendar=True needs dates: index X by them, or pass calendar=False.")
+            raise ValueError("calendar=True needs dates. Give X dates, or pass calendar=False.")
         self.from_returns_ = self.target == "returns" and self.realized is None
         if self.market_levels and (self.from_returns_ or not self.market):
             raise ValueError("market_levels=True needs market=True and a realized measure.")
         if self.realized is not None:
             advice = (
-                "With returns alone, pass realized=None to a recommended model; to "
-                'LeverageHarRegressor, also target="returns".'
+                "If you have only returns, pass realized=None to a recommended model. "
+                'LeverageHarRegressor also needs target="returns".'
             )
             check_names("realized", [self.realized], features.daily, advice)
         if self.target == "realized":
@@ -363,7 +367,7 @@ class LeverageHarRegressor(HarFamily):
         return {key_of(features.whole): deviation for (features, _), deviation in pairs}
 
     def filter_ahead(self, features: Features, rows: IntArray, horizons: range) -> FloatArray:
-        """Return each horizon's own regression, as rows by horizons."""
+        """Forecast each horizon with its own regression, as rows by horizons."""
         return self._direct(features, rows, horizons, {})
 
     def _direct(
@@ -373,7 +377,8 @@ class LeverageHarRegressor(HarFamily):
             self._check_direct(horizons[-1])
         if self.calendar_ and not features.dated:
             warn(
-                "The model was fitted with dates and X has none: each row is an average day.",
+                "The model was fitted with dates and X has none, so each row is treated as an "
+                "average day. Keep the dates in X.",
                 DataWarning,
             )
         signals = self._signals(features)

@@ -19,36 +19,41 @@ from skmidas.volatility._multiplicative import Fixed
 
 
 class MemMidasRegressor(BaseGjrEstimator):
-    """MEM, MEM-X, MEM-MIDAS and MEM-MIDAS-X: the conditional mean of a non-negative measure.
+    """Multiplicative error model (MEM) of a non-negative series, such as a realized variance.
 
-    This is the recursion of `GarchMidasRegressor` with yesterday's ``y`` in place of the
-    squared return. The fit maximises ``-sum(log h + y / h)``. With no MIDAS lags the level is
-    not estimated: ``tau`` is the training mean of ``y``.
+    It covers MEM, MEM-X, MEM-MIDAS and MEM-MIDAS-X. The model is the recursion of
+    `GarchMidasRegressor` with yesterday's ``y`` in place of the squared return. The fit maximises
+    ``-sum(log h + y / h)``. With no MIDAS lags the level is not estimated: ``tau`` is the training
+    mean of ``y``.
 
     Parameters
     ----------
     K : int or dict, optional
-        Use only the first K lags of each variable, on the rows of the whole block.
+        The number of lags of each MIDAS variable to use. By default all the lags in X are used. A
+        smaller K does not shorten the warm-up, so AIC and BIC are comparable across K.
     realized : str, optional
-        The column of the raw X that holds ``y``; by default the one whose lag matches it.
+        The column of the original data that holds ``y``. By default it is the column whose lag
+        matches ``y``.
     asymmetric : bool, default=True
         Whether the measure counts for more after a negative return. X needs the returns.
     double_asymmetric : bool, default=False
-        Give each variable's positive and negative parts their own theta and weights.
+        Whether each variable's positive and negative values get their own theta and lag weights.
     exog : str or list of str, optional
-        Columns of the raw X whose value yesterday enters the short-run component.
+        Columns of the original data whose previous value enters the short-run component.
     center_exog : bool, default=True
-        Subtract their training means, which also lets them be negative.
+        Whether to subtract each `exog` column's training mean. The columns may then have negative
+        values.
     weights : {"beta", "almon"}, default="beta"
         The family of the lag weights.
     hump : bool, default=False
-        Estimate ``w1`` too, so that the weights may rise before they fall.
+        Whether to estimate ``w1`` too, so that the lag weights can rise before they fall.
     fixed : dict, optional
         Parameters to fix, such as ``{"beta": 0.7}``, or another fit's ``params_``.
     max_iter : int, default=500
-        The most iterations of one ascent in the search.
+        The maximum number of iterations from each starting point.
     tol : float, default=1e-11
-        The fit has converged when a further step promises less log-likelihood than this.
+        The fit has converged when another step is expected to raise the log-likelihood by less than
+        this.
     measure : {"variance", "volatility"}, default="variance"
         Whether ``y`` is a realized variance or its square root. The fit and `predict` are the same
         for both. Residuals, Value-at-Risk, labels and plots take it into account.
@@ -58,13 +63,13 @@ class MemMidasRegressor(BaseGjrEstimator):
     Attributes
     ----------
     realized_ : str
-        The column that holds the measure.
+        The column that holds the realized measure.
     params_, std_errors_, cov_params_, on_bound_, loglik_, aic_, bic_, variance_ratio_
         As in `GarchMidasRegressor`; ``loglik_`` is the quasi log-likelihood above.
     K_, converged_
         As in `GarchMidasRegressor`.
     n_obs_, n_iter_ : int
-        The rows in the fit, and the iterations of the ascent.
+        The number of rows in the fit, and the number of iterations from the best starting point.
 
     References
     ----------

@@ -24,45 +24,47 @@ _MAX_WINDOW = 100_000
 
 
 class MF2GarchRegressor(BaseMultiplicative):
-    """MF2-GARCH (Conrad and Engle, 2025): a long run that needs no outside variable.
+    """MF2-GARCH (Conrad and Engle, 2025): GARCH with a long-run level that follows its errors.
 
     The variance is ``tau * g``, where ``g`` is the GJR recursion of `GarchMidasRegressor`. With
     ``V = e**2 / g``, the next ``tau`` is ``lambda0 + lambda1 * mean(V) + lambda2 * tau``, the mean
     being over the last `window` days. The fit searches globally and deterministically, and does
     not depend on the data's units. MIDAS lags in X are not read.
 
-    On the first `window` rows ``V`` counts as 0, as in the authors' code. In an asset of a panel
-    whose training rows do not outlast the burn-in, it counts as ``mean_square_``.
+    On the first `window` rows ``V`` counts as 0, as in the authors' code. If an asset of a panel
+    has no training rows after the burn-in, its ``V`` counts as ``mean_square_``.
 
-    ``y`` with negative values is the returns. ``y`` with none is a variance proxy in the units of
-    their square, fitted by QLIKE.
+    If ``y`` has negative values, it is taken to be the returns. Otherwise it is a variance proxy in
+    the units of the squared returns, and the fit minimises QLIKE.
 
     Parameters
     ----------
     window : int, default=63
         The number of days in the mean of ``V``: the paper's m.
     burn_in : int, optional
-        The leading rows that stay out of the likelihood; by default ``2 * window``. Give all
-        windows the same one to compare them by AIC or BIC.
+        The number of rows at the start to leave out of the likelihood. The default is
+        ``2 * window``. To compare windows by AIC or BIC, give them all the same burn-in.
     asymmetric : bool, default=True
         Whether a negative return has an extra effect, ``gamma``.
     dist : {"normal", "t", "skewt"}, default="normal"
-        The distribution of the innovations.
+        The distribution of the standardised returns.
     mean : {"zero", "constant"}, default="zero"
         The mean of the returns.
     fixed : dict, optional
-        Parameters to fix, such as ``{"alpha": 0}``. With all fixed, `fit` only filters.
+        Parameters to fix, such as ``{"alpha": 0}``. If all are fixed, `fit` estimates nothing.
 
     Attributes
     ----------
     params_ : Series
-        Those of ``mu alpha gamma beta lambda0 lambda1 lambda2 nu skew`` that the model has.
+        The estimates. Depending on the options, they are ``mu``, ``alpha``, ``gamma``, ``beta``,
+        ``lambda0``, ``lambda1``, ``lambda2``, ``nu`` and ``skew``.
     std_errors_ : Series
-        Bollerslev-Wooldridge standard errors; 0 for a parameter that is fixed or on a bound.
+        Bollerslev and Wooldridge's robust standard errors. A parameter that is fixed or on a bound
+        has 0.
     cov_params_ : DataFrame
         The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     on_bound_ : list of str
-        The parameters on a bound, and the sums of them that are.
+        The parameters, and the constrained sums of parameters, that lie on a bound.
     loglik_, aic_, bic_ : float
         The log-likelihood of the rows past the burn-in, and the information criteria.
     burn_in_ : int
@@ -72,7 +74,7 @@ class MF2GarchRegressor(BaseMultiplicative):
     mean_square_ : float
         The training mean of the squared returns, or of the proxy, at which ``tau`` starts.
     n_obs_ : int
-        The rows in the fit.
+        The number of rows in the fit.
     converged_, n_iter_
         As in `GarchMidasRegressor`.
 
@@ -137,7 +139,7 @@ class MF2GarchRegressor(BaseMultiplicative):
             self.burn_in_ = 0
             warn(
                 f"The default burn-in, twice the window, would leave none of the {longest} rows, "
-                "so there is none. Pass more rows, or shorten the window.",
+                "so no burn-in is used. Pass more rows, or shorten the window.",
                 SmallSampleWarning,
             )
         super().estimate_pooled(samples, sample_weight)

@@ -53,7 +53,7 @@ Fixed: TypeAlias = Mapping[str, float] | pd.Series | None
 
 
 class BaseMultiplicative(BaseVolatility):
-    """Base of the models whose variance is ``tau * g``: a long run times a short run.
+    """Base class for models whose variance is a long-run part ``tau`` times a short-run part ``g``.
 
     A subclass writes `make_short_run`, and may write `make_long_run`. It inherits the global
     search, pooled fits, standard errors, forecasts, components, parametric Value-at-Risk,
@@ -65,17 +65,19 @@ class BaseMultiplicative(BaseVolatility):
     K, double_asymmetric, weights, hump, mean, fixed, max_iter, tol
         As in `GarchMidasRegressor`, whose fitted attributes this class sets.
     dist : {"normal", "t", "skewt"} or subclass of Distribution, default="normal"
-        The distribution of the innovations.
+        The distribution of the standardised returns.
 
     Attributes
     ----------
     options_ : dict
-        The arguments at the time of the fit. Add your own in `prepare`, and make the parts from it.
+        The arguments at the time of the fit. Add your own in `prepare`, and build the components
+        from this dict.
     bounds_ : dict
         The narrower bounds, if any, within which the search was repeated because its first
         optimum was unstable.
     joint_loglik_ : float
-        With a second observed series, the whole likelihood; ``loglik_`` is the returns' part.
+        If the model has a second observed series, the joint log-likelihood. ``loglik_`` is the part
+        that belongs to the returns.
 
     Examples
     --------
@@ -138,13 +140,13 @@ class BaseMultiplicative(BaseVolatility):
         super().prepare(features, y)
         if self.target_ == "proxy" and (self.dist, self.mean) != ("normal", "zero"):
             raise ValueError(
-                "y has no negative value, so it is a variance proxy, which takes only "
+                "y has no negative value, so it is a variance proxy, which allows only "
                 "dist='normal' and mean='zero'. Pass the returns as y to use other options."
             )
         if self.dist != "normal" and (share := np.mean(y == 0)) > 0.5:
             warn(
-                f"{share:.0%} of the returns are exactly zero, which a t distribution fits "
-                "best with a variance near zero. Use dist='normal', or drop the idle days.",
+                f"{share:.0%} of the returns are exactly zero, which a t distribution fits best "
+                "with a variance near zero. Use dist='normal', or drop the days without trading.",
                 DataWarning,
             )
 
@@ -282,8 +284,9 @@ class BaseMultiplicative(BaseVolatility):
         self._calibrate(data)
         if not self.converged_:
             warn(
-                f"The fit stopped at max_iter={self.max_iter} before it converged. Raise max_iter, "
-                "or drop a variable whose theta runs away because it is seldom other than zero.",
+                f"The fit stopped at max_iter={self.max_iter} before it converged. Raise "
+                "max_iter, or drop a variable that is almost always zero, whose theta can "
+                "diverge.",
                 ConvergenceWarning,
             )
 
@@ -539,16 +542,17 @@ class BaseMultiplicative(BaseVolatility):
     def simulate_paths(
         self, features: Features, rows: IntArray, shocks: FloatArray
     ) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """Simulate the days from each of some rows on, with the mean variance of `filter_ahead`.
+        """Simulate the days from each given row on, with the mean variance of `filter_ahead`.
 
         Parameters
         ----------
         features : Features
-            The rows past the warm-up.
+            The rows after the warm-up.
         rows : ndarray of int
             The positions of the rows to start from.
         shocks : ndarray of shape (horizon, n_paths)
-            Standardised innovations. A model with a second noise takes a leading axis more.
+            Standardised innovations. A model with a second source of noise has one more axis at the
+            front.
 
         Yields
         ------

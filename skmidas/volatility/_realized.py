@@ -31,35 +31,38 @@ class RealizedGarchRegressor(BaseMultiplicative):
     Parameters
     ----------
     K : int or dict, optional
-        Use only the first K lags of each variable, on the rows of the whole block.
+        The number of lags of each MIDAS variable to use. By default all the lags in X are used. A
+        smaller K does not shorten the warm-up, so AIC and BIC are comparable across K.
     realized : str
-        The column of the raw X that holds the measure. It must be positive; its units move only
-        ``xi``.
+        The column of the original data that holds the realized measure. It must be positive. Its
+        units affect only ``xi``.
     weights : {"beta", "almon"}, default="beta"
         The family of the lag weights.
     hump : bool, default=False
-        Estimate ``w1`` too, so that the weights may rise before they fall.
+        Whether to estimate ``w1`` too, so that the lag weights can rise before they fall.
     dist : {"normal", "t", "skewt"}, default="normal"
         The distribution of z.
     mean : {"zero", "constant"}, default="zero"
         The mean of the returns.
     fixed : dict, optional
-        Parameters to fix, such as ``{"delta": 1}``. With all fixed, `fit` only filters.
+        Parameters to fix, such as ``{"delta": 1}``. If all are fixed, `fit` estimates nothing.
 
     Attributes
     ----------
     params_ : Series
-        Those of ``mu m phi gamma xi delta eta1 eta2 sigma_u theta[x] w1[x] w2[x] nu skew`` that
-        the model has.
+        The estimates. Depending on the options, they are ``mu``, ``m``, ``phi``, ``gamma``, ``xi``,
+        ``delta``, ``eta1``, ``eta2``, ``sigma_u``, ``theta[x]``, ``w1[x]``, ``w2[x]``, ``nu`` and
+        ``skew``.
     loglik_ : float
-        The returns' part of the log-likelihood, which compares with other models' ``loglik_``.
+        The returns' part of the log-likelihood, which you can compare with other models'
+        ``loglik_``.
     joint_loglik_ : float
-        That of the returns and of ``log v``. The features hold lags, so the last training day
-        adds its return, but not its measure.
+        The joint log-likelihood of the returns and ``log v``. The features hold lags, so the last
+        training day adds its return, but not its measure.
     realized_ : str
-        The column that holds the measure.
+        The column that holds the realized measure.
     std_errors_, cov_params_, on_bound_, aic_, bic_, variance_ratio_, K_
-        As in `GarchMidasRegressor`. The criteria take ``loglik_``, and count every free parameter.
+        As in `GarchMidasRegressor`. AIC and BIC use ``loglik_``, and count every free parameter.
     converged_, n_obs_, n_iter_
         As in `GarchMidasRegressor`.
 
@@ -136,9 +139,10 @@ class RealizedGarchRegressor(BaseMultiplicative):
         Parameters
         ----------
         method : {"auto", "parametric", "empirical"}
-            From the fitted distributions, or with ``"empirical"`` the training days' pairs.
+            Whether to draw from the fitted distributions or, with ``"empirical"``, to resample each
+            training day's two residuals together.
         shape : tuple of int
-            The numbers of days and of paths.
+            The number of days and the number of paths.
         rng : Generator
 
         Returns

@@ -25,12 +25,13 @@ from skmidas.volatility._components.part import is_shortcut
 class RiskMetricsRegressor(BaseVolatility):
     """RiskMetrics: an exponentially weighted mean of past squared returns.
 
-    It starts at the training returns' mean square, estimates nothing, ignores MIDAS columns,
-    and forecasts the same variance at every horizon. ``y`` is the returns or a variance proxy.
+    The mean starts at the mean squared return of the training data. The model estimates nothing and
+    ignores MIDAS variables. It forecasts the same variance at every horizon. ``y`` is the returns
+    or a variance proxy.
 
-    Its paths are those of a GARCH with no intercept. It fits no distribution, so their shocks are
-    the training residuals, and so are those of `VolatilityQuantile`, unless
-    ``method="parametric"`` asks for normal ones.
+    It is simulated as a GARCH model with no intercept. It fits no distribution, so `simulate` and
+    `VolatilityQuantile` use the training residuals. Pass them ``method="parametric"`` to use the
+    normal distribution instead.
 
     Parameters
     ----------
@@ -40,15 +41,15 @@ class RiskMetricsRegressor(BaseVolatility):
     Attributes
     ----------
     params_, std_errors_ : Series
-        ``decay``, which is held, so that its standard error is 0.
+        ``decay``, which is fixed, so its standard error is 0.
     cov_params_ : DataFrame
         The covariance matrix of the estimates, whose diagonal is ``std_errors_`` squared.
     loglik_, aic_, bic_ : float
         The normal log-likelihood, and the information criteria with no free parameter.
     n_obs_ : int
-        The rows in the fit.
+        The number of rows in the fit.
     converged_, n_iter_, variance_ratio_
-        True, 0 and 0, so that it fits in one table with `GarchMidasRegressor`.
+        True, 0 and 0. They let you put this model in one table with `GarchMidasRegressor`.
 
     References
     ----------
@@ -117,7 +118,7 @@ class RiskMetricsRegressor(BaseVolatility):
     def simulate_paths(
         self, features: Features, rows: IntArray, shocks: FloatArray
     ) -> Iterator[tuple[FloatArray, FloatArray]]:
-        """Yield, from each of some rows on, the returns and their variances: days by paths."""
+        """Yield the simulated returns and variances from each given row, as days by paths."""
         shocks = np.ascontiguousarray(shocks, dtype=float)
         return (gjr_paths(shocks, self._as_gjr(), h) for h in self.filter(features)[rows])
 

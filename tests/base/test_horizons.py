@@ -155,7 +155,7 @@ def test_a_model_with_no_mean_says_so_far_ahead(samples):
     growing = pd.DataFrame({"rv": 1.1 ** np.arange(150) + np.arange(150) % 3})
     for model in (garch, fit(HarRegressor(lags=[1]), growing)):
         forecast(model, horizon=2)
-        with pytest.warns(ForecastWarning, match="revert to no mean"):
+        with pytest.warns(ForecastWarning, match="reverting to a mean"):
             forecast(model, horizon=66)
         with pytest.raises(ValueError, match="overflow by horizon=10000"):
             forecast(model, horizon=10_000)

@@ -196,7 +196,7 @@ def test_searches_and_cross_validation_score_totals():
     assert scores[1] == pytest.approx(np.mean(by_hand))
     assert_allclose(cross_val_score(over(FOREST), X, RV, cv=CV, scoring=qlike_scorer), by_hand)
     assert forecast(search).attrs["days"] == 5
-    with pytest.warns(DataWarning, match="against each day's own y"):
+    with pytest.warns(DataWarning, match="with each day's own y"):
         forecast(search.set_params(scoring="neg_mean_squared_error").fit(X, RV))
 
 
@@ -241,7 +241,7 @@ def test_a_transformed_target_goes_inside_and_holds_no_model_of_ours():
     outside = make_pipeline(MidasFeatures(K=0), logged(MultiDayRegressor(Ridge(), 5)))
     with pytest.raises(ValueError, match="sums the transformed days"):
         walk_forward_predict(outside, X, RV, cv=CV)
-    with pytest.raises(ValueError, match="would be handed totals"):
+    with pytest.raises(ValueError, match="would receive totals"):
         over(TransformedTargetRegressor(GarchMidasRegressor())).fit(X, RV)
 
 

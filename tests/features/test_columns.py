@@ -67,7 +67,7 @@ def test_no_other_column_stands_in_for_returns_without_lag_1(X, options):
         ({"known": "holiday"}, "Valid names"),
         ({"known": "return"}, "not known before"),
         ({"known": "rv", "returns": "rv"}, "not known before"),
-        ({"known": "meeting", "lags": {"meeting": 2}}, "passes unlagged"),
+        ({"known": "meeting", "lags": {"meeting": 2}}, "is not lagged"),
         ({"nowcast": "1D"}, "weeks, months"),
     ],
 )

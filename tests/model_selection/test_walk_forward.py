@@ -134,7 +134,7 @@ def test_each_member_of_an_average_reaches_the_horizon_in_its_own_way(X, y):
     average = VotingRegressor([("ridge", ridge()), ("har", har())], weights=[1, 3])
     expected = by_hand(ridge(), X, y, cv, 5, False) + 3 * by_hand(har(), X, y, cv, 5, True)
     assert_same(walk_forward_predict(average, X, y, cv=cv, horizon=5), expected / 4)
-    with pytest.raises(ValueError, match="Walk that estimator forward by itself"):
+    with pytest.raises(ValueError, match="Pass that estimator to walk_forward_predict"):
         walk_forward_predict(TransformedTargetRegressor(har()), X, y, cv=cv, horizon=5)
     var = make_pipeline(MidasFeatures(K=0), QLarchMidasQuantile())
     with pytest.raises(ValueError, match="has only horizon=1.*MultiDayRegressor"):

@@ -180,7 +180,7 @@ def test_a_variance_with_no_mean_warns_far_ahead():
     fixed = TRUE | {"beta": 0.905, "lambda1": 0.5, "lambda2": 0.49}
     model = fit(Y, fixed=fixed)
     forecast(model, horizon=5)
-    with pytest.warns(ForecastWarning, match="no mean"):
+    with pytest.warns(ForecastWarning, match="reverting to a mean"):
         forecast(model, horizon=250)
 
 

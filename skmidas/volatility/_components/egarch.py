@@ -1,4 +1,4 @@
-"""The EGARCH short run."""
+"""The EGARCH short-run component."""
 
 import math
 from collections.abc import Sequence
@@ -43,10 +43,11 @@ _RECURSION = ("step", "news", "persistence")
 
 
 class Egarch(LogLinear):
-    """The EGARCH short run.
+    """The EGARCH short-run component.
 
     With z the standardised error, the next ``log g`` is
-    ``alpha (|z| - sqrt(2/pi)) + gamma z + beta log g``. Leverage makes ``gamma`` negative.
+    ``alpha (|z| - sqrt(2/pi)) + gamma z + beta log g``. ``gamma`` is negative if falls raise the
+    variance more than rises do.
 
     Parameters
     ----------
@@ -97,7 +98,7 @@ class Egarch(LogLinear):
     def retreat(self, params: Params, samples: Sequence[Sample], run: Run) -> Bounds:
         """Return lower bounds of 0 for the slopes that make the filter unstable, if any do.
 
-        If a large shock can lower g, the next shock is larger against it, and lowers it further.
+        If a large shock can lower g, the next standardised shock is larger, and lowers it further.
         """
         if params["alpha"] < 0 and not self._is_invertible(params, samples, run):
             return {"alpha": (0.0, math.inf)}
@@ -124,9 +125,9 @@ class Egarch(LogLinear):
     def calibrate(self, params: Params, samples: Sequence[Sample], run: Run) -> dict[str, Any]:
         if not self._is_invertible(params, samples, run):
             warn(
-                f"With alpha={params['alpha']:.3g} this EGARCH never forgets its first row, so its "
-                "likelihood is jagged and its forecasts may run away. Fix other values, "
-                "fit on more rows, or use short_run='gjr'.",
+                f"With alpha={params['alpha']:.3g} this EGARCH never forgets its first row, so "
+                "its likelihood is jagged and its forecasts may explode. Fix other values, fit "
+                "on more rows, or use short_run='gjr'.",
                 ForecastWarning,
             )
         return {}

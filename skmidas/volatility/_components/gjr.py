@@ -1,4 +1,4 @@
-"""The GJR-GARCH short run."""
+"""The GJR-GARCH short-run component."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
@@ -48,22 +48,21 @@ _DIFFERENCE = 1e-7
 
 
 class Gjr(ShortRun):
-    """The GJR-GARCH short run.
+    """The GJR-GARCH short-run component.
 
-    With s the shock over the root of tau, the next g is
-    ``1 - persistence + (alpha + gamma [s < 0]) s**2 + beta g + z @ exog``, where
-    the persistence is ``alpha + beta + gamma/2``.
+    With s the error divided by the square root of tau, the next g is ``1 - persistence + (alpha +
+    gamma [s < 0]) s**2 + beta g + z @ exog``, where the persistence is ``alpha + beta + gamma/2``.
 
     Parameters
     ----------
     asymmetric : bool, default=True
         Whether there is a ``gamma``.
     exog : dict, optional
-        The raw columns that enter g, each with its training mean.
+        The columns of the original data that enter g, each with its training mean.
     centered : bool, default=False
         Whether those means are subtracted.
     floor : float, default=0
-        The least g, which only a centred column can reach.
+        The minimum of g, which only a centred column can reach.
 
     References
     ----------
@@ -133,7 +132,7 @@ class Gjr(ShortRun):
             )
 
     def starts(self, fixed: Params) -> list[dict[str, float]]:
-        """Return starts from low to nearly full persistence, as far as the fixed values allow."""
+        """Return starting values with low to high persistence, as far as the fixed values allow."""
         starts = [{"alpha": a, "gamma": g, "beta": b, "m": m} for a, g, b, m in _STARTS]
         if self.asymmetric and not fixed:
             return starts
@@ -188,7 +187,7 @@ class Gjr(ShortRun):
             values = features.yesterday(name)
             exog[:, j] = values - mean if self.centered else values
             if not self.centered:
-                remedy = "Only with center_exog=True may it be."
+                remedy = "To allow negative values, pass center_exog=True."
                 lag = 0 if name in features.known else 1
                 check_not_negative(values, f"exog {name!r}", features, remedy, lag=lag)
         return exog

@@ -66,9 +66,9 @@ class Origins(NamedTuple):
 class LongRun(Part):
     """The long-run component tau: ``log tau`` is ``m`` plus weighted sums of MIDAS lags.
 
-    It runs the short run beside it, and stays at its last value in forecasts and simulations. A
-    long run that moves with the short run is a subclass with its own `parameters`, `filter`,
-    `forecast` and `simulate`.
+    Its methods also run the short-run component. In forecasts and simulations, tau stays at its
+    last value. For a long-run component that depends on the short-run one, write a subclass with
+    its own `parameters`, `filter`, `forecast` and `simulate`.
 
     Parameters
     ----------
@@ -81,7 +81,7 @@ class LongRun(Part):
     Attributes
     ----------
     burn_in : int
-        The number of leading rows of each sample that stay out of the likelihood.
+        The number of rows at the start of each sample that are left out of the likelihood.
     in_levels : bool
         Whether ``m`` plus the weighted lags is tau itself, and not its log.
     reads_midas : bool

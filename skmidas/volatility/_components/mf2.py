@@ -86,7 +86,8 @@ class Mf2LongRun(LongRun):
             return {}
         warn(
             f"The long run needs {least} rows, three times its window, and has {longest}. It is "
-            "held at their mean square, as in GJR-GARCH. Pass more rows, or shorten the window.",
+            "fixed at the mean squared return, as in GJR-GARCH. Pass more rows, or shorten the "
+            "window.",
             IdentificationWarning,
         )
         rest = 1 - fixed.get("lambda1", 0.0) - fixed.get("lambda2", 0.0)
@@ -213,8 +214,8 @@ def _coefficients(short_run: ShortRun, params: Params) -> dict[str, float]:
         and is_shortcut(short_run, "future_coefficients", "step", "filter", "simulate")
     ):
         raise TypeError(
-            "The long run of MF2-GARCH steps the plain GJR recursion itself, so it would ignore "
-            f"that of {type(short_run).__name__}. Override make_long_run too."
+            "The long-run component of MF2-GARCH runs the plain GJR recursion itself, so it "
+            f"would ignore that of {type(short_run).__name__}. Override make_long_run too."
         )
     c = name_coefficients(*short_run.future_coefficients(params))
     c |= {name: params[name] for name in _LAMBDAS}

@@ -20,9 +20,10 @@ Run = Callable[["Sample"], tuple[FloatArray, FloatArray]]
 
 
 class Parameter(NamedTuple):
-    """A parameter's bounds, and how the optimiser sees it: as a coordinate x of order one.
+    """A parameter's bounds, and how it is rescaled for the optimiser.
 
-    Its value is ``offset + unit * link(x)``. Most parameters need only their bounds.
+    The optimiser works with a coordinate x whose size is about 1. The parameter's value is
+    ``offset + unit * link(x)``. Most parameters need only their bounds.
 
     Attributes
     ----------
@@ -35,12 +36,12 @@ class Parameter(NamedTuple):
     unit, offset : float
     link : {"linear", "sinh", "reciprocal"}
     center, shifts : float and str
-        If the parameter multiplies a variable from which ``center`` was taken, the name of the
-        intercept that this shifts.
+        For the coefficient of a centred variable: the mean that was subtracted, and the name of the
+        intercept that absorbs it.
     per_level : bool
         Whether x is also multiplied by the exponential of the coordinate of ``m``.
     difference : float
-        The step in x of the differences that give the standard errors.
+        The step in x of the finite differences that give the standard errors.
 
     Examples
     --------
@@ -73,18 +74,19 @@ class Parameter(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    """What the parts read of one asset, on the rows past the warm-up.
+    """One asset's data after the warm-up, as the components of a model receive it.
 
     Attributes
     ----------
     shocks : ndarray of shape (n_rows,)
-        Yesterday's return; for a MEM, the root of its measure with that sign. The first may be NaN.
+        Yesterday's return. For a MEM, it is the square root of yesterday's realized measure, with
+        the sign of the return. The first value may be NaN.
     exog : ndarray of shape (n_rows, n_columns)
         Yesterday's values of the short run's ``columns``.
     periods : ndarray of int
         The first row of each run of equal MIDAS lags, then the number of rows.
     lags : dict
-        Each MIDAS variable's, as periods by lags.
+        Each MIDAS variable's lags, with shape (n_periods, n_lags).
     observed : ndarray of shape (n_rows,)
         Each day's own return, or the root of its proxy. It is empty except in a fit.
     n_trained : int or None
@@ -115,7 +117,7 @@ class Sample:
         return 1.0 if self.state is None else float(self.state[0])
 
     def errors(self, params: Params) -> FloatArray:
-        """Return yesterday's shock less ``mu``."""
+        """Return yesterday's shock minus ``mu``."""
         return self.shocks - params.get("mu", 0.0)
 
 

@@ -19,24 +19,26 @@ Values = float | FloatArray
 
 
 class ShortRun(Part, ABC):
-    """Base of the short-run component g of a variance ``tau * g``; it is 1 on the first row.
+    """Base class for the short-run component g of a variance ``tau * g``. It starts at 1.
 
-    Write `parameters`, `starts` and `step`. The other methods follow from `step`, and a
-    subclass rewrites them to be faster, or to read further series.
+    Write `parameters`, `starts` and `step`. The other methods are computed from `step`. Override
+    them to make them faster, or to use further series.
 
     Attributes
     ----------
     columns : tuple of str
-        Raw columns to read beside the returns, into ``Sample.exog``.
+        The columns of the original data that the component needs besides the returns. Their values
+        are in ``Sample.exog``.
     layout : tuple of str
         The names that come first in a point of the compiled `likelihood`. The short run's other
         coordinates follow, and then the long run's.
     measurement_logliks : None or method
-        For a second observed series: ``(params, sample, variance)`` gives each row's log density
-        of it, which joins the likelihood.
+        Write it if the model has a second observed series. It takes ``(params, sample, variance)``
+        and returns each row's log density of that series, which is added to the likelihood.
     retreat : None or method
-        For a likelihood with useless optima: with the arguments of `calibrate`, it gives narrower
-        bounds by name within which to search again, or none if the optimum is sound.
+        Write it if the best fit can be unusable, for example unstable. It takes the arguments of
+        `calibrate`, and returns narrower bounds by name, within which the fit is repeated. It
+        returns no bounds if the fit is usable.
     sums : dict
         By label, the weights of any sums of parameters that `retreat` may bound from below.
 
