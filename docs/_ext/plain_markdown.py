@@ -8,7 +8,8 @@ from sphinx.application import Sphinx
 
 ROOT = Path(__file__).parents[2]
 CONTENTS = {"guide", "develop"}  # pages whose tables of links are the navigation
-ILLUSTRATED = {"plots"}  # pages whose Python blocks are run, to show what they draw
+# The pages whose Python blocks are run, to show what they draw.
+ILLUSTRATED = {"plots", "intervals"}
 
 # Where a file of the repository is on the site.
 PLACES = {
