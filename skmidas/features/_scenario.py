@@ -65,7 +65,9 @@ class ScenarioMixin:
         dates, rows = self.extend(X, horizon, known)
         data, layout = self._read_updated(rows)[0], self._layout()
         if not data.dated:
-            raise ValueError("A scenario needs dates, and X has none. Give X a date index.")
+            raise ValueError(
+                "A scenario needs dates, and X has none. Give X a date index or a date column."
+            )
         updates, panel = updates_of(self), read_panel(dates)
         period = training_period(read_history(self)) if updates is None else updates["period"]
         if period is not None:

@@ -37,7 +37,8 @@ def read_scenario(midas: Any, model: Forecaster) -> dict[str, pd.Series]:
         given = {given.name: given}
     if not isinstance(given, Mapping) or not all(isinstance(x, pd.Series) for x in given.values()):
         raise TypeError(
-            "midas must be a dict with a dated Series for each variable in the scenario, such as "
+            "midas must be a dict with a dated pandas Series for each variable in the scenario, "
+            "such as "
             "{'spread': pd.Series([1.5, 2.0], pd.period_range('2025-01', periods=2, freq='M'))}."
         )
     scenario = {str(name): series for name, series in given.items()}

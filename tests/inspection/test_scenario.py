@@ -183,8 +183,8 @@ def test_updated_and_compact_models_in_levels(y):
 @pytest.mark.parametrize(
     ("scenario", "error", "message"),
     [
-        ([1.0, 2.0], TypeError, "a dated Series for each variable"),
-        ({"macro": [1.0]}, TypeError, "a dated Series for each variable"),
+        ([1.0, 2.0], TypeError, "dated pandas Series for each"),
+        ({"macro": [1.0]}, TypeError, "dated pandas Series for each"),
         ({"macro": pd.Series([1.0])}, ValueError, "has no dates"),
         ({"makro": MACRO}, ValueError, "'makro'"),
         ({"macro": MACRO["2003-10":]}, ValueError, "no value for 2003-09"),

@@ -362,7 +362,7 @@ def test_a_huge_leaf_array_is_refused_before_it_is_made():
     """A tree whose root draws only the rare column stays one leaf, and all nodes get its size."""
     y = pd.Series(np.random.default_rng(0).normal(size=12_000))
     X = pd.DataFrame({"return_lag1": y.shift(), "crisis_lag1": y.index == 99})
-    with pytest.raises(ValueError, match=r"largest leaf, 11,999 rows.* raise max_features"):
+    with pytest.raises(ValueError, match=r"leaf, which has 11,999 rows.* raise max_features"):
         small(n_estimators=50, min_samples_leaf=5, refit_every=10**6).fit(X, y)
 
 
