@@ -67,4 +67,5 @@ volatility = pd.concat(forecasts).unstack("asset") ** 0.5
 print(volatility.tail().round(2))
 
 if find_spec("matplotlib"):
-    volatility.plot(ylabel="Forecast daily volatility (%)")
+    axes = volatility.plot(xlabel="", ylabel="Forecast daily volatility (%)")
+    axes.figure.tight_layout()
