@@ -1,6 +1,6 @@
 """What all the assets did lately: the mean of their last values, each over its own scale."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,16 +11,13 @@ from skmidas._checks.outliers import find_bad_values
 from skmidas._data.breaks import skips_rows
 from skmidas._data.dataset import Dataset
 from skmidas._data.history import Joined
-from skmidas._data.panel import FEWEST_ROWS
-from skmidas._data.scales import fewest_rows, running_size, size_of
+from skmidas._data.scales import fewest_rows, size_of
 from skmidas._data.table import Table
 from skmidas._utils.findings import listing, warn
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas.exceptions import GapWarning
 from skmidas.features._layout import period_of
-
-# An asset counts for this many dates after it was last seen, which bridges its holidays.
-RECENT = 5
+from skmidas.features._market_mean import RECENT, mean_before, move_market, new_market
 
 
 def market_columns(
@@ -58,23 +55,18 @@ def _panel_market(
     old_days, new_days = (
         period_numbers(rows.ordinals, period) if period else rows.ordinals for rows in (past, new)
     )
-    days, values = np.append(old_days, new_days), np.concatenate([past.values, new.values])
-    fewest = fewest_rows(len(past.longest.rows))
-    series = list(_whole_series(past, new, joined))
+    days, fewest = np.append(old_days, new_days), fewest_rows(len(past.longest.rows))
+    trained, series = zip(*_whole_series(past, new, joined), strict=True)
+    rows, starts, numbers = _by_date(series, days)
     output = np.empty((len(new), len(signed)))
     for position, (name, sign) in enumerate(signed.items()):
-        column, scaled = values[:, past.columns.index(name)], []
-        for trained, rows in series:
-            rows = rows[~np.isnan(column[rows])]
-            # Of two rows for a date the first is kept, which is the one passed.
-            dates, first = np.unique(days[rows], return_index=True)
-            own = column[rows[first]]
-            if np.count_nonzero(~np.isnan(column[trained])) >= fewest:
-                scaled.append((dates, own / size_of(column[trained], sign)))
-            elif len(own) >= FEWEST_ROWS:
-                grown = slice(FEWEST_ROWS - 1, None)
-                scaled.append((dates[grown], (own / running_size(own, sign, steady=False))[grown]))
-        output[:, position] = _mean_before(scaled, new_days)
+        index = past.columns.index(name)
+        column = np.append(past.values[:, index], new.values[:, index])
+        market = new_market(column, trained, sign, fewest)
+        # A row that was passed replaces the training row of its date, unless it has no value.
+        values = _first_known(column[rows], starts)
+        market = move_market(market, sign, numbers, days[rows[starts]], values)
+        output[:, position] = mean_before(market, new_days)
     return output
 
 
@@ -124,21 +116,21 @@ def _whole_series(
     yield from new_assets
 
 
-def _mean_before(series: list[tuple[IntArray, FloatArray]], wanted: IntArray) -> FloatArray:
-    """Average, for each wanted date, the last value of each series seen shortly before it."""
-    if not series:
-        return np.full(len(wanted), np.nan)
-    calendar = np.unique(np.concatenate([dates for dates, _ in series]))
-    totals, counts = np.zeros((2, len(calendar) + RECENT))
-    for dates, values in series:
-        places = np.searchsorted(calendar, dates)
-        reach = np.arange(places[0], places[-1] + RECENT)
-        last = np.searchsorted(places, reach, side="right") - 1
-        recent = reach - places[last] < RECENT
-        totals[reach[recent]] += values[last[recent]]
-        counts[reach[recent]] += 1
-    means = np.append(np.nan, totals[: len(calendar)] / counts[: len(calendar)])
-    return means[np.searchsorted(calendar, wanted)]
+def _by_date(series: Sequence[IntArray], days: IntArray) -> tuple[IntArray, IntArray, IntArray]:
+    """Sort rows by series and date. Return them, and each date's start and series among them."""
+    rows = np.concatenate([own[np.argsort(days[own], kind="stable")] for own in series])
+    numbers = np.repeat(np.arange(len(series)), [len(own) for own in series])
+    starts = np.flatnonzero(np.append(True, (np.diff(days[rows]) != 0) | (np.diff(numbers) != 0)))
+    return rows, starts, numbers[starts]
+
+
+def _first_known(values: FloatArray, starts: IntArray) -> FloatArray:
+    """Return the first value that is not missing in each of the runs that begin at `starts`."""
+    found, stops = values[starts], np.append(starts[1:], len(values))
+    for run in np.flatnonzero(np.isnan(found) & (stops - starts > 1)):
+        own = values[starts[run] : stops[run]]
+        found[run] = own[np.isnan(own).argmin()]
+    return found
 
 
 def warn_of_absent(past: Dataset, new: Dataset, period: str | None) -> None:

@@ -17,7 +17,7 @@ from skmidas._utils.arrays import find_runs
 from skmidas._utils.findings import listing, warn
 from skmidas._utils.typing import BoolArray, IntArray
 from skmidas.exceptions import GapWarning
-from skmidas.features._market import RECENT
+from skmidas.features._market_mean import RECENT
 from skmidas.features._recent import calendar_key
 
 # An asset that has had no row for this many days left the market long ago.

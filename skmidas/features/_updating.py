@@ -24,11 +24,12 @@ from skmidas._utils.findings import about, muted
 from skmidas._utils.typing import BoolArray, Data, FloatArray
 from skmidas.exceptions import GapWarning
 from skmidas.features._assets import own_layout, read_contexts, training_period, with_filled_gaps
+from skmidas.features._market_mean import mean_before, move_market
 from skmidas.features._market_state import (
     DATES_AHEAD,
+    by_series,
     forget_old_means,
     market_dates,
-    move_market,
     start_market,
 )
 from skmidas.features._missing_sessions import check_sessions, last_recent_days
@@ -220,20 +221,17 @@ class UpdatingMixin(ReceivingMixin):
         if not data.is_panel:
             return found.yesterday[:, positions] / state["market_sizes"], {}
         known: dict[Hashable, int] = dict(state["series_numbers"])
-        numbers, n_series = np.empty(len(data), dtype=np.int64), max(known.values()) + 1
-        for (asset, rows), before in zip(
-            data.segments, going_on(state["recent"], data), strict=True
-        ):
+        series, n_series = [], max(known.values()) + 1
+        for (asset, _), before in zip(data.segments, going_on(state["recent"], data), strict=True):
             if before is None:
                 known[asset], n_series = n_series, n_series + 1
-            numbers[rows] = known[asset]
+            series.append(known[asset])
+        order, numbers = by_series(data, series)
         dates, columns, markets = market_dates(data.ordinals, state["period"]), [], {}
         for (name, signed), position in zip(self.market_.items(), positions, strict=True):
-            values = found.filled[:, position]
-            column, markets[name] = move_market(
-                state["markets"][name], signed, numbers, dates, values
-            )
-            columns.append(column)
+            market, values = state["markets"][name], found.filled[order, position]
+            markets[name] = move_market(market, signed, numbers, dates[order], values)
+            columns.append(mean_before(markets[name], dates))
         return np.column_stack(columns), {"markets": markets, "series_numbers": known}
 
     def _extend_updated(self: Any, X: Data, horizon: int, known: Data) -> tuple[pd.Index, Data]:
