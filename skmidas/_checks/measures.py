@@ -98,7 +98,8 @@ def read_market(features: Features, measure: str | None = None) -> FloatArray:
             f"market=True needs the column {name!r}, but X has {listing(features.columns)}. "
             "Use MidasFeatures(market=True), or pass market=False."
         )
-    return np.nan_to_num(features.yesterday(name), nan=0.0 if measure is None else 1.0)
+    values = features.yesterday(name)
+    return np.where(np.isnan(values), 0.0 if measure is None else 1.0, values)
 
 
 def has_market(series: Iterable[Features]) -> bool:

@@ -192,8 +192,10 @@ def _look_scaled(values: FloatArray) -> bool:
     """Tell whether a spread that one of scikit-learn's scalers sets to one is one."""
     if len(values) <= ENOUGH_ROWS:
         return False
-    spreads = values.std(), np.abs(values).max(), np.ptp(np.quantile(values, [0.25, 0.75]))
-    return bool(np.isclose(spreads, 1, rtol=1e-12, atol=0).any())
+    ordered, last = np.sort(values), len(values) - 1
+    lower, upper = np.interp([last / 4, 3 * last / 4], np.arange(len(values)), ordered)
+    spreads = values.std(), max(ordered[-1], -ordered[0]), upper - lower
+    return any(abs(spread - 1) <= 1e-12 for spread in spreads)
 
 
 def find_mismatch(lagged: FloatArray, y: FloatArray) -> str | None:

@@ -116,7 +116,8 @@ def fit_own(model: BaseModel, data: Dataset, days: int = 1) -> None:
     X = argument_for(method, data)
     if not isinstance(X, Dataset):
         _check_no_validation(model, data)
-    weights = weight_argument(method, None if weights_request(model) is False else data.weight)
+    is_weighted = data.weight is not None and weights_request(model) is not False
+    weights = weight_argument(method, data.weight if is_weighted else None)
     if days == 1:
         model.fit(X, data.y, **weights)
     else:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from skmidas._data.dataset import Dataset
 from skmidas._data.frames import to_pandas
+from skmidas._data.labels import to_labels
 from skmidas._data.reading import check_finite_array, read_dataset
 from skmidas._data.schema import Schema, default_names, is_feature_name, midas_name
 from skmidas._data.table import Table, first_valid
@@ -294,9 +295,13 @@ def _read_beside_categories(X: Data) -> Dataset:
     frame = to_pandas(passed)
     categorical = {}
     if isinstance(frame, pd.DataFrame):
-        for position, dtype in enumerate(frame.dtypes.tolist()):
-            is_categorical = isinstance(dtype, pd.CategoricalDtype)
-            if is_categorical and not is_feature_name(str(frame.columns[position])):
+        # The names are quicker to read than the types, and most tables hold only features.
+        others = [
+            i for i, name in enumerate(to_labels(frame.columns)) if not is_feature_name(str(name))
+        ]
+        dtypes = frame.dtypes.tolist() if others else []
+        for position in others:
+            if isinstance(dtypes[position], pd.CategoricalDtype):
                 categorical[position] = frame.iloc[:, position]
     if not categorical:
         return read_dataset(X)

@@ -167,6 +167,8 @@ def _join(past: Dataset, new: Dataset, calendar: TradingCalendar | None) -> Join
         joined = _join_by_position(past, new)
         # An array after a DataFrame has been warned of already, for its names.
         return joined._replace(finding=None) if lost_names else joined
+    if new.dated and np.array_equal(new.ordinals, past.ordinals):
+        return Joined(new, np.arange(len(new)))
     if new.ordinals[0] > past.ordinals[-1]:
         series = _with_rows(new, _stack(past.values, new.values), past.ordinals, new.ordinals)
         finding = find_break(past, new, 0, calendar)

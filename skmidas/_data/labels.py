@@ -1,11 +1,14 @@
 """Column labels into and out of pandas, which is slow at both where it keeps text in Arrow."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from skmidas._utils.typing import FloatArray
 
 # Before pandas 3, users could write into an Index, so none may be shared or remembered.
 _READ_ONLY = int(pd.__version__.partition(".")[0]) >= 3
@@ -16,6 +19,11 @@ def to_index(names: Iterable[str], dtype: Any = None) -> pd.Index:
     """Return names as an Index of their own."""
     index = _index_of(tuple(names), dtype)
     return index.view() if _READ_ONLY else index.copy(deep=True)
+
+
+def frame_of(columns: Mapping[str, FloatArray]) -> pd.DataFrame:
+    """Return what `pd.DataFrame` does for columns of floats, without its cost for each column."""
+    return pd.DataFrame(np.array(list(columns.values())).T, columns=to_index(columns), copy=False)
 
 
 @lru_cache(maxsize=64)  # keyed by all that the Index is made of

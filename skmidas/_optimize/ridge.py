@@ -1,11 +1,13 @@
 """Ridge regression under any convex loss."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from skmidas._utils.findings import warn
+from skmidas._utils.scans import add_rows
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas.exceptions import ConvergenceWarning
 
@@ -14,7 +16,7 @@ Loss = Callable[[FloatArray], tuple[FloatArray, FloatArray, FloatArray]]
 
 _MAX_STEPS = 200
 # This many rows of a design stay in the processor's cache.
-_BLOCK = 2048
+_BLOCK = 4096
 
 
 class RidgeFit(NamedTuple):
@@ -30,26 +32,27 @@ def fit_ridge(
     loss: Loss,
     penalties: FloatArray,
     intercept: float,
-    covariance: Callable[[FloatArray], FloatArray] = lambda each: each.T @ each,
+    dates: IntArray,
+    days: int,
     groups: Sequence[slice] = (),
     group_penalties: FloatArray | float = 0.0,
 ) -> RidgeFit:
     """Minimise a convex loss plus `sum(penalties * b**2) / 2`, by Newton steps from b = 0.
 
-    The rows of each of the `groups` add a deviation d to the intercept and b, which costs
-    `sum(group_penalties * d**2) / 2`. `covariance` makes that matrix from each row's influence
-    on the estimates; by default the rows are independent.
+    The `groups`, if any, divide up all the rows. Each adds a deviation d to the intercept and b,
+    which costs `sum(group_penalties * d**2) / 2`. `dates` and `days` are for the covariance, as
+    in `long_run_covariance`.
     """
-    design = np.column_stack([np.ones(len(signals)), signals])
+    parts, width = groups or [slice(0, len(signals))], 1 + signals.shape[1]
     # The first row of a point is shared, and each later one is a group's deviation.
-    point = np.zeros((1 + len(groups), design.shape[1]))
+    point = np.zeros((1 + len(groups), width))
     point[0, 0], ridge = intercept, np.zeros_like(point)
     ridge[0, 1:], ridge[1:] = penalties, group_penalties
 
     def fitted(point: FloatArray) -> FloatArray:
-        values = design @ point[0]
-        for rows, deviation in zip(groups, point[1:], strict=True):
-            values[rows] += design[rows] @ deviation
+        values = np.empty(len(signals))
+        for rows, own in zip(parts, point[0] + point[1:] if groups else point, strict=True):
+            values[rows] = own[0] + signals[rows] @ own[1:]
         return values
 
     def evaluate(point: FloatArray) -> tuple[float, FloatArray, FloatArray]:
@@ -60,9 +63,12 @@ def fit_ridge(
 
     objective, slopes, curvatures = evaluate(point)
     for _ in range(_MAX_STEPS):
-        parts = [slice(None), *groups]
-        gradient = np.array([slopes[rows] @ design[rows] for rows in parts]) + ridge * point
-        blocks = np.array([_gram(design[rows], curvatures[rows]) for rows in parts])
+        derivatives = [_derivatives(signals, rows, slopes, curvatures) for rows in parts]
+        gradient, blocks = map(np.array, zip(*derivatives, strict=True))
+        if groups:  # the shared estimates act on the rows of every group
+            gradient = np.concatenate([gradient.sum(axis=0, keepdims=True), gradient])
+            blocks = np.concatenate([blocks.sum(axis=0, keepdims=True), blocks])
+        gradient += ridge * point
         # Groups meet only in the shared estimates, so each is eliminated by itself (Schur).
         own = np.linalg.pinv(blocks[1:] + np.diag(ridge[-1]), hermitian=True)
         absorbed = own @ blocks[1:]
@@ -71,7 +77,7 @@ def fit_ridge(
         move = inverse @ (gradient[0] - np.einsum("gi,gij->j", gradient[1:], absorbed))
         step = np.vstack([move, np.einsum("gij,gj->gi", own, gradient[1:]) - absorbed @ move])
         # So near the minimum a full step is safe, and rounding would hide its gain.
-        if np.vdot(gradient, step) < 1e-12 * len(design):
+        if np.vdot(gradient, step) < 1e-12 * len(signals):
             point = point - step
             break
         while not (found := evaluate(point - step))[0] <= objective:
@@ -79,21 +85,41 @@ def fit_ridge(
         point, (objective, slopes, curvatures) = point - step, found
     else:
         warn("The regression did not converge. Raise penalty.", ConvergenceWarning)
-    design *= slopes[:, None]
-    for rows, share in zip(groups, absorbed, strict=True):
-        design[rows] -= design[rows] @ share
-    for start in range(0, len(design), _BLOCK):
-        design[start : start + _BLOCK] = design[start : start + _BLOCK] @ inverse
-    return RidgeFit(point[0], covariance(design), point[1:])
+
+    places, all_dates = pd.factorize(dates, sort=True)
+    scores = np.zeros((len(all_dates), width))
+    for number, rows in enumerate(parts):
+        for block in _blocks(rows):
+            own_scores = _weighted_design(signals[block], slopes[block])
+            if groups:
+                own_scores -= own_scores @ absorbed[number]
+            add_rows(own_scores, places[block], scores)
+    return RidgeFit(point[0], _newey_west(scores @ inverse, days), point[1:])
 
 
-def _gram(design: FloatArray, weights: FloatArray) -> FloatArray:
-    """Return the weighted sum of the rows' outer products. No weight may be negative."""
-    total = np.zeros((design.shape[1], design.shape[1]))
-    for start in range(0, len(design), _BLOCK):
-        block = design[start : start + _BLOCK].T * np.sqrt(weights[start : start + _BLOCK])
-        total += block @ block.T
-    return total
+def _blocks(rows: slice) -> Iterator[slice]:
+    for start in range(rows.start, rows.stop, _BLOCK):
+        yield slice(start, min(start + _BLOCK, rows.stop))
+
+
+def _weighted_design(signals: FloatArray, weights: FloatArray) -> FloatArray:
+    """Return a column of ones and the signals, each row times its weight."""
+    design = np.empty((len(signals), 1 + signals.shape[1]), order="F")
+    design[:, 0] = weights
+    np.multiply(signals, weights[:, None], out=design[:, 1:])
+    return design
+
+
+def _derivatives(
+    signals: FloatArray, rows: slice, slopes: FloatArray, curvatures: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return the gradient and the Hessian of some rows' loss. No curvature may be negative."""
+    gradient = np.append(slopes[rows].sum(), slopes[rows] @ signals[rows])
+    hessian = np.zeros((len(gradient), len(gradient)))
+    for block in _blocks(rows):
+        design = _weighted_design(signals[block], np.sqrt(curvatures[block]))
+        hessian += design.T @ design
+    return gradient, hessian
 
 
 def combine(signals: FloatArray, coefficients: FloatArray) -> FloatArray:
@@ -109,6 +135,15 @@ def long_run_covariance(influences: FloatArray, dates: IntArray, days: int) -> F
     Assets move together, so a date is one observation. Totals overlap by `days - 1` dates;
     Newey and West's weights fall so fast that they need twice that many lags.
     """
-    places, width = np.unique(dates, return_inverse=True)[1], 2 * days - 1
-    sums = [np.convolve(np.bincount(places, each), np.ones(width)) for each in influences.T]
-    return np.inner(sums, sums) / width
+    places, all_dates = pd.factorize(dates, sort=True)
+    by_date = np.zeros((len(all_dates), influences.shape[1]))
+    add_rows(influences, places, by_date)
+    return _newey_west(by_date, days)
+
+
+def _newey_west(by_date: FloatArray, days: int) -> FloatArray:
+    if days == 1:
+        return by_date.T @ by_date
+    width = 2 * days - 1
+    sums = np.array([np.convolve(each, np.ones(width)) for each in by_date.T])
+    return sums @ sums.T / width

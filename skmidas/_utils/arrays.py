@@ -42,6 +42,22 @@ def median(values: IntArray) -> float:
     return (int(ordered[(len(values) - 1) // 2]) + int(ordered[len(values) // 2])) / 2
 
 
+def distinct(values: IntArray) -> IntArray:
+    """Return what `np.unique` does, several times as quickly."""
+    return np.sort(pd.unique(values))
+
+
+def stack_rows(parts: Iterable[FloatArray], n_rows: int) -> FloatArray:
+    """Set tables end to end, with each column contiguous. Only one part is in memory at a time."""
+    table, first = np.empty((n_rows, 0)), 0
+    for part in parts:
+        if not first:
+            table = np.empty((n_rows, part.shape[1]), order="F")
+        table[first : first + len(part)] = part
+        first += len(part)
+    return table
+
+
 def take_rows(X: Data, rows: IntArray) -> Data:
     """Select rows of a DataFrame, a Series or an array by position."""
     if not isinstance(X, pd.Series | pd.DataFrame):

@@ -65,7 +65,7 @@ class Carry:
         skipped = 0
         if self.state is not None:
             skipped, initial = 1, float(self._first())
-        if moves is None:
+        if moves is None or moves.all():
             path = linear_filter(values[skipped:], weight, decay, initial)[0]
         else:
             moves = moves[skipped:]

@@ -72,3 +72,17 @@ def count_differences(const double[:] a, const double[:] b):
             n_differing += fabs(a[t] - b[t]) > precision * fabs(b[t])
             n_known += not isnan(a[t] + b[t])
     return n_differing, n_known
+
+
+def add_rows(const double[:, :] rows, const Py_ssize_t[:] places, double[:, ::1] totals):
+    """Add each row to the row of `totals` at its place, as `np.add.at` does."""
+    cdef Py_ssize_t j, t
+    if (rows.shape[0], rows.shape[1]) != (places.shape[0], totals.shape[1]):
+        raise ValueError("The rows, their places and the totals do not fit together.")
+    for t in range(places.shape[0]):
+        if not 0 <= places[t] < totals.shape[0]:
+            raise ValueError("A place is outside the totals.")
+    with nogil:
+        for t in range(rows.shape[0]):
+            for j in range(rows.shape[1]):
+                totals[places[t], j] += rows[t, j]

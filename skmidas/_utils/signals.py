@@ -21,7 +21,8 @@ def soften(shocks: FloatArray) -> FloatArray:
 
 def trends(shocks: FloatArray, carry: Carry) -> dict[str, FloatArray]:
     """Return the direction of recent returns, which are in standard deviations."""
-    return {f"trend{span}": carry.mean(soften(shocks), span) for span in (2, 5, 20)}
+    softened = soften(shocks)
+    return {f"trend{span}": carry.mean(softened, span) for span in (2, 5, 20)}
 
 
 def trend_signals(shocks: FloatArray, carry: Carry) -> dict[str, FloatArray]:

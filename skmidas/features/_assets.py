@@ -13,7 +13,7 @@ from skmidas._data.dataset import Dataset
 from skmidas._data.history import Joined, passed_index
 from skmidas._data.long_tables import index_by_asset
 from skmidas._data.own_series import OwnSeries
-from skmidas._utils.arrays import find_runs
+from skmidas._utils.arrays import as_slice, find_runs
 from skmidas._utils.findings import about
 from skmidas._utils.typing import Data, FloatArray, IntArray
 from skmidas._utils.validation import check_cells
@@ -113,7 +113,7 @@ def build_features(
     for (asset, rows), each in zip(data.segments, joined, strict=True):
         days = None if each.trained is None else past.ordinals[each.trained.rows]
         with about(asset):
-            output[rows] = own_layout(layout, days).build(each, context_of(asset))
+            output[as_slice(rows)] = own_layout(layout, days).build(each, context_of(asset))
     return output
 
 

@@ -1,5 +1,6 @@
 """The rows that come after the last one."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,13 @@ def add_tomorrow(
 ) -> tuple[pd.Index, pd.DataFrame]:
     """Date the next rows, and add the first to `today`, which is the end of `series`."""
     has_tomorrow = bool(np.isnan(today.values[-1, series.columns.index(layout.returns)]))
-    dates, rows = _labels_after(today, series, horizon, has_tomorrow, calendar), today.to_frame()
+    dates = _labels_after(today, series, horizon, has_tomorrow, calendar)
+    if not has_tomorrow:
+        values = np.vstack([today.values, np.full(len(today.columns), np.nan)])
+        today = replace(today, values=values, index=today.index.append(dates[:1]))
+    rows = today.to_frame()
     if not today.named:
         rows.columns = range(rows.shape[1])
-    if not has_tomorrow:
-        rows = rows.reindex(rows.index.append(dates[:1]))
     if known is not None:
         values = read_future(known, layout.known, dates, period_of(series))[0]
         for column, value in zip(layout.known, values, strict=True):
@@ -49,8 +52,10 @@ def _labels_after(
     if has_tomorrow:
         days = np.append(ordinals[-1], days)[:count]
     offsets = days - ordinals[-1]
-    # In local time, so that a closing time survives a change of the clocks.
     index = today.index
+    if index.tz is None:
+        return pd.DatetimeIndex(index.to_numpy()[-1] + offsets.astype("m8[D]"), name=index.name)
+    # In local time, so that a closing time survives a change of the clocks.
     local = index[-1:].tz_localize(None).to_numpy() + offsets.astype("m8[D]")
     return pd.DatetimeIndex(local, name=index.name).tz_localize(
         index.tz, ambiguous=np.ones(count, bool), nonexistent="shift_forward"

@@ -13,6 +13,7 @@ from skmidas._data.dataset import Dataset
 from skmidas._data.history import Joined
 from skmidas._data.scales import fewest_rows, size_of
 from skmidas._data.table import Table
+from skmidas._utils.arrays import distinct
 from skmidas._utils.findings import listing, warn
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas.exceptions import GapWarning
@@ -135,7 +136,7 @@ def _first_known(values: FloatArray, starts: IntArray) -> FloatArray:
 
 def warn_of_absent(past: Dataset, new: Dataset, period: str | None) -> None:
     """Warn of assets that traded until the training rows ended, and whose later days X lacks."""
-    dates, last, given = np.unique(past.ordinals), int(new.ordinals.max()), new.latest
+    dates, last, given = distinct(past.ordinals), int(new.ordinals.max()), new.latest
     if not ((new.ordinals > dates[-1]) & (new.ordinals < last)).any():
         return
     absent = [

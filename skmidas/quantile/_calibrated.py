@@ -1,7 +1,6 @@
 """Value-at-Risk from a model of the variance, with a multiplier that moves."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,8 @@ from scipy.special import ndtr
 from sklearn.base import BaseEstimator
 
 from skmidas._checks.measures import has_market, read_market
-from skmidas._optimize.ridge import combine, fit_ridge, long_run_covariance
+from skmidas._data.labels import frame_of
+from skmidas._optimize.ridge import combine, fit_ridge
 from skmidas._utils.carry import Carry
 from skmidas._utils.covariance import StoredCovarianceMixin
 from skmidas._utils.losses import find_hits
@@ -41,6 +41,8 @@ from skmidas.quantile._scaling import (
 _TRACKING = {20: 0.25, 250: 0.6}
 # The slope on the market's return starts as if this many days had shown none.
 _NEWS_PENALTY = 100.0
+# The volatility model's mean return, and its sigma on each row.
+_Path = tuple[float, FloatArray]
 
 
 class CalibratedQuantile(StoredCovarianceMixin, BaseScaledQuantile):
@@ -145,7 +147,8 @@ class CalibratedQuantile(StoredCovarianceMixin, BaseScaledQuantile):
         return max(volatility_warm_up(self.volatility_, features), first_return)
 
     def estimate_pooled(self, samples: Samples, sample_weight: Weights = None) -> None:
-        squares = np.concatenate([self._daily_shocks(*sample) for sample in samples]) ** 2
+        runs = [(*sample, volatility_path(self.volatility_, sample[0])) for sample in samples]
+        squares = np.concatenate([self._daily_shocks(*run) for run in runs]) ** 2
         if not squares.any():
             raise ValueError("y is zero on all rows past the warm-up: there is nothing to model.")
         weight, lag_weight = join_weights(sample_weight), join_weights(sample_weight, slice(-1))
@@ -155,7 +158,7 @@ class CalibratedQuantile(StoredCovarianceMixin, BaseScaledQuantile):
         self.market_ = bool(self.market) and has_market(features for features, _ in samples)
         returns = np.concatenate([features.yesterday()[1:] for features, _ in samples])
         self.return_scale_ = float(np.sqrt(weighted_mean(returns**2, lag_weight)))
-        parts = [(y, *self._signals(features)) for features, y in samples]
+        parts = [(y, *self._signals(features, path=path)) for features, y, path in runs]
         shocks = np.concatenate([(y - mean) / sigma for y, mean, sigma, _ in parts])
         signals = pd.concat([part[-1] for part in parts])
         values = signals.to_numpy()
@@ -182,8 +185,9 @@ class CalibratedQuantile(StoredCovarianceMixin, BaseScaledQuantile):
         if weight is not None:
             first = float(weighted_quantile(shocks, self.quantile_, weight))
         dates = np.concatenate([features.ordinals for features, _ in samples])
-        combined = partial(long_run_covariance, dates=dates, days=self.days_)
-        estimates, covariance, _ = fit_ridge(values, smooth_pinball, penalties, first, combined)
+        estimates, covariance, _ = fit_ridge(
+            values, smooth_pinball, penalties, first, dates, self.days_
+        )
         self.params_ = pd.Series(estimates, pd.Index(["intercept", *signals], dtype=object))
         self._store_covariance(covariance)
         multipliers = combine(values, estimates)
@@ -191,8 +195,8 @@ class CalibratedQuantile(StoredCovarianceMixin, BaseScaledQuantile):
         gaps = (shocks - multipliers)[hits]
         self.shortfall_gap_ = weighted_mean(gaps, select(weight, hits)) if len(gaps) else np.nan
 
-    def _daily_shocks(self, features: Features, y: FloatArray) -> FloatArray:
-        mean, sigma = volatility_path(self.volatility_, features)
+    def _daily_shocks(self, features: Features, y: FloatArray, path: _Path) -> FloatArray:
+        mean, sigma = path
         if self.days_ > 1:
             y, sigma = features.yesterday()[1:], sigma[:-1]
         return (y - mean) / sigma
@@ -203,11 +207,11 @@ class CalibratedQuantile(StoredCovarianceMixin, BaseScaledQuantile):
         return carry.last_state()
 
     def _signals(
-        self, features: Features, carry: Carry | None = None
+        self, features: Features, carry: Carry | None = None, path: _Path | None = None
     ) -> tuple[Any, FloatArray, pd.DataFrame]:
         """Return the period's mean return and corrected sigma, and the multiplier's predictors."""
         carry = carry or Carry(features.state)
-        mean, sigma = volatility_path(self.volatility_, features)
+        mean, sigma = path or volatility_path(self.volatility_, features)
         sigma = self.shock_scale_ * sigma
         # The return before the first row has no sigma, so it counts as an ordinary one.
         yesterday = features.yesterday()[1:] - mean
@@ -217,7 +221,7 @@ class CalibratedQuantile(StoredCovarianceMixin, BaseScaledQuantile):
         shocks = np.append(0.0, yesterday / corrected[:-1])
         signals = trend_signals(shocks, carry) if self.trends_ else {}
         # Given the corrected sigma, the regression could undo the correction.
-        table = pd.DataFrame({"log_sigma": np.log(sigma), **signals})
+        table = frame_of({"log_sigma": np.log(sigma), **signals})
         news = self._news(features, shocks, corrected, carry) if self.market_ else 0.0
         return self.days_ * mean + news, np.sqrt(self.days_) * corrected, table
 

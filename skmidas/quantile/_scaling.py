@@ -22,6 +22,7 @@ from skmidas._core.volatility_argument import (
 )
 from skmidas._data.features import Sample
 from skmidas._data.table import first_valid
+from skmidas._utils.arrays import stack_rows
 from skmidas._utils.findings import muted
 from skmidas._utils.typing import BoolArray, Data, FloatArray
 from skmidas._utils.weights import (
@@ -98,7 +99,15 @@ def _joined(samples: Sequence[Sample]) -> tuple[Data, FloatArray]:
     """Return the series as one X and y."""
     if samples[0][0].asset is None:
         return samples[0]
-    return pd.concat(as_frame(f) for f, _ in samples), np.concatenate([y for _, y in samples])
+    series = [features for features, _ in samples]
+    assets = pd.Index([each.asset for each in series], tupleize_cols=False)
+    places, assets = assets.factorize()
+    days, dates = series[0].index.append([each.index for each in series[1:]]).factorize(sort=True)
+    index = pd.MultiIndex([assets, dates], [places.repeat([len(each) for each in series]), days])
+    index.names = [None, series[0].index.name]
+    values = stack_rows((each.values for each in series), len(index))
+    columns = list(series[0].columns) if series[0].named else None
+    return pd.DataFrame(values, index, columns, copy=False), np.concatenate([y for _, y in samples])
 
 
 def volatility_warm_up(fitted: BaseEstimator, features: Features) -> int:

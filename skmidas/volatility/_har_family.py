@@ -1,7 +1,7 @@
 """What the HAR regressions share: exog, totals, several samples, and a fit for each horizon."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 from skmidas._checks.variables import check_not_collinear
 from skmidas._core.model import weight_argument
 from skmidas._optimize.ridge import combine, long_run_covariance
+from skmidas._utils.arrays import stack_rows
 from skmidas._utils.covariance import StoredCovarianceMixin
 from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray, IntArray
@@ -144,24 +145,32 @@ class HarFamily(StoredCovarianceMixin, BaseVolatility):
     def _stack(
         self,
         samples: Samples,
-        signals: Sequence[FloatArray],
+        signals: Iterable[FloatArray],
         weights: Weights,
         horizon: int = 1,
         given: Any = (),
     ) -> Design:
         """Set each row's signals and exog against y, and the `given` exog, `horizon - 1` later."""
         later, parts = [list(self.exog_).index(name) for name in given], []
-        for (features, y), own in zip(samples, signals, strict=True):
+        for features, y in samples:
             n, exog = max(len(y) - horizon + 1, 0), self._exog(features)
             both = np.hstack([exog[:n], exog[horizon - 1 :, later]])
-            parts.append((own[:n], both, y[horizon - 1 :], features.ordinals[:n]))
-        own, exog, y, dates = map(np.concatenate, zip(*parts, strict=True))
-        means, first = exog.mean(axis=0), 1 + own.shape[1]
-        factors = 1 / np.where(_varies(exog), exog.std(axis=0), np.inf)
-        to_units = np.diag(np.append(np.ones(first), factors))
-        to_units[0, first:] = -means * factors
+            parts.append((both, y[horizon - 1 :], features.ordinals[:n]))
+        exog, y, dates = map(np.concatenate, zip(*parts, strict=True))
         ends = np.cumsum([0, *(len(part[0]) for part in parts)])
         series = [slice(*pair) for pair in pairwise(ends)]
+
+        means = exog.mean(axis=0)
+        factors = 1 / np.where(_varies(exog), exog.std(axis=0), np.inf)
+        exog = (exog - means) * factors
+        tables = (
+            np.hstack([own[: rows.stop - rows.start], exog[rows]])
+            for own, rows in zip(signals, series, strict=True)
+        )
+        regressors = stack_rows(tables, len(y))
+        first = 1 + regressors.shape[1] - exog.shape[1]
+        to_units = np.diag(np.append(np.ones(first), factors))
+        to_units[0, first:] = -means * factors
         # A row has the weight of the day that it forecasts.
         weight = join_weights(weights, slice(horizon - 1, None))
         if weight is not None:
@@ -171,9 +180,7 @@ class HarFamily(StoredCovarianceMixin, BaseVolatility):
                     "Give later days a weight, or use a shorter horizon."
                 )
             weight = weight / weight.mean()
-        return Design(
-            np.hstack([own, (exog - means) * factors]), y, dates, to_units, series, weight
-        )
+        return Design(regressors, y, dates, to_units, series, weight)
 
     def _store(self, names: list[str], estimates: FloatArray, covariance: FloatArray) -> None:
         names = ["intercept", *names, *(f"z[{name}]" for name in self.exog_)]

@@ -1,6 +1,7 @@
 """A log-linear HAR with the trends of past returns and the calendar, fitted by QLIKE."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,11 @@ from skmidas._checks.measures import (
     read_market,
     read_realized,
 )
+from skmidas._data.labels import frame_of
 from skmidas._data.scales import key_of
 from skmidas._data.updates import from_training_rows
-from skmidas._optimize.ridge import RidgeFit, combine, fit_ridge
+from skmidas._optimize.ridge import RidgeFit, fit_ridge
+from skmidas._utils.arrays import distinct
 from skmidas._utils.carry import Carry
 from skmidas._utils.findings import warn
 from skmidas._utils.memo import once_per_call
@@ -228,17 +231,23 @@ class LeverageHarRegressor(HarFamily):
             raise ValueError("y or the returns are zero past the warm-up: nothing to model.")
         self.calendar_: dict[str, float] = {}
         if self.calendar and samples[0][0].dated:
-            dates = np.concatenate([features.ordinals for features, _ in samples])
-            marks = _calendar_signals(dates)
+            places, dates = pd.factorize(
+                np.concatenate([f.ordinals for f, _ in samples]), sort=True
+            )
+            marks, counts = _calendar_signals(dates), np.bincount(places)
             present = [name for name, values in marks.items() if values.any()]
-            self.calendar_ = {name: float(marks[name].mean()) for name in present[1:]}
-            self.row_step_ = _row_step(np.unique(dates))
+            self.calendar_ = {
+                name: float(marks[name] @ counts / len(places)) for name in present[1:]
+            }
+            self.row_step_ = _row_step(dates)
         self.market_ = bool(self.market) and has_market(features for features, _ in samples)
         self.market_levels_ = self.market_ and bool(self.market_levels)
         self._note_exog(samples)
-        past = [self._signals(features) for features, _ in samples]
+        # A panel's signals go into the design one asset at a time, so they are never held twice.
+        first = self._signals(samples[0][0])
+        past = chain([first], (self._signals(features) for features, _ in samples[1:]))
         fit = self._regress(self._design(samples, past, sample_weight, horizon=1))
-        self._store([*past[0], *self.calendar_], fit.estimates, fit.covariance)
+        self._store([*first, *self.calendar_], fit.estimates, fit.covariance)
         self.deviations_ = self._by_asset(samples, fit)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -292,36 +301,33 @@ class LeverageHarRegressor(HarFamily):
             month = carry.mean(common, 20, 1.0)
             for span in (2, 5):
                 signals[f"market_level{span}"] = 2 * np.log(carry.mean(common, span, 1.0) / month)
-        return pd.DataFrame(signals)
+        return frame_of(signals)
 
-    def _add_calendar(
-        self, signals: pd.DataFrame, features: Features, horizon: int, rows: Any = slice(None)
-    ) -> FloatArray:
-        """Append the mean marks of the days to forecast; with no dates, an average day's."""
-        values = signals.to_numpy()[rows]
-        if not self.calendar_:
-            return values
-        if not features.dated:
-            return np.hstack([values, np.tile(list(self.calendar_.values()), (len(values), 1))])
+    def _calendar(self, days: IntArray, dated: bool, horizon: int) -> FloatArray:
+        """Return the mean marks of the days to forecast; with no dates, an average day's."""
+        if not (self.calendar_ and dated):
+            return np.tile(list(self.calendar_.values()), (len(days), 1))
         # Training dates are stepped too: the fit should know no more than a forecast does.
-        total = np.zeros((len(values), len(self.calendar_)))
+        total = np.zeros((len(self.calendar_), len(days)))
         for count in range(horizon - 1, horizon - 1 + self.days_):
-            marks = _calendar_signals(_step(features.ordinals[rows], count, self.row_step_))
-            total += np.column_stack([marks[name] for name in self.calendar_])
-        return np.hstack([values, total / self.days_])
+            marks = _calendar_signals(_step(days, count, self.row_step_))
+            total += [marks[name] for name in self.calendar_]
+        return total.T / self.days_
 
     def _design(
         self,
         samples: Samples,
-        past: list[pd.DataFrame],
+        past: Iterable[pd.DataFrame],
         weights: Weights,
         horizon: int,
         given: Any = (),
     ) -> Design:
-        signals = [
-            self._add_calendar(own, features, horizon)
-            for own, (features, _) in zip(past, samples, strict=True)
-        ]
+        days = distinct(np.concatenate([features.ordinals for features, _ in samples]))
+        marks = self._calendar(days, samples[0][0].dated, horizon).T
+        signals = (
+            np.vstack([own.to_numpy().T, marks.take(days.searchsorted(f.ordinals), axis=1)]).T
+            for own, (f, _) in zip(past, samples, strict=True)
+        )
         if self.days_ == 1:
             samples = [(features, self.proxy(y)) for features, y in samples]
         design = self._stack(samples, signals, weights, horizon, given)
@@ -339,7 +345,7 @@ class LeverageHarRegressor(HarFamily):
         signals = design.regressors
         prior = np.zeros(1 + signals.shape[1])
         prior[1 : 1 + len(self.spans_)] = 1 / len(self.spans_)
-        ratios = design.y / self._unit / np.exp(combine(signals, prior))
+        ratios = design.y / self._unit / np.exp(signals @ prior[1:])
 
         weight = np.ones(len(ratios)) if design.weight is None else design.weight
 
@@ -347,19 +353,21 @@ class LeverageHarRegressor(HarFamily):
             surprises = ratios * np.exp(-fitted)
             return weight * (fitted + surprises), weight * (1 - surprises), weight * surprises
 
-        n_assets = len(ratios) / len(np.unique(design.dates))
+        n_assets = len(ratios) / len(distinct(design.dates))
         own = self.asset_penalty_ if len(design.series) > 1 else None
         change, covariance, deviations = fit_ridge(
             signals,
             qlike,
             np.full(signals.shape[1], self.penalty_ * n_assets),
             np.log(np.average(ratios, weights=weight)),
-            lambda influences: design.covariance(influences, self.days_),
+            design.dates,
+            self.days_,
             design.series if own else (),
             (own or 0.0) * np.append(_INTERCEPT_SHARE, np.ones(signals.shape[1])),
         )
+        to_units = design.to_units
         return RidgeFit(
-            design.to_units @ (prior + change), covariance, deviations @ design.to_units.T
+            to_units @ (prior + change), to_units @ covariance @ to_units.T, deviations @ to_units.T
         )
 
     def _by_asset(self, samples: Samples, fit: RidgeFit) -> dict[Any, FloatArray]:
@@ -381,14 +389,15 @@ class LeverageHarRegressor(HarFamily):
                 "average day. Keep the dates in X.",
                 DataWarning,
             )
-        signals = self._signals(features)
+        signals = self._signals(features).to_numpy()[rows]
         logs = []
         for horizon in horizons:
             fit, deviations = self.params_.to_numpy(), self.deviations_
             given = self._given(known, horizon)
             if horizon > 1:
                 fit, deviations = self._fit_ahead(horizon, tuple(given))
-            own = self._add_calendar(signals, features, horizon, rows)
+            marks = self._calendar(features.ordinals[rows], features.dated, horizon)
+            own = np.hstack([signals, marks])
             if features.pair_keys is None:
                 fit = fit + deviations.get(key_of(features.whole), 0.0)
             else:  # each pair of rows is another asset's, so each row has its own coefficients

@@ -1,7 +1,6 @@
 """The regression of the variance on the signals of `OhlcvFeatures`."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 from skmidas._data.features import Sample
 from skmidas._data.schema import LOG_BASE
 from skmidas._data.totals import check_days, period_totals
-from skmidas._optimize.ridge import RidgeFit, combine, fit_ridge, long_run_covariance
+from skmidas._optimize.ridge import RidgeFit, combine, fit_ridge
 from skmidas._utils.covariance import StoredCovarianceMixin
 from skmidas._utils.findings import warn
 from skmidas._utils.typing import BoolArray, FloatArray, IntArray
@@ -184,10 +183,8 @@ class OhlcvRegressor(StoredCovarianceMixin, BaseVolatility):
             return weight * fitted + surprises, weight - surprises, surprises
 
         penalties = np.full(design.shape[1], penalty * weight.sum())
-        covariance = partial(long_run_covariance, dates=dates, days=self.period_)
-        return fit_ridge(
-            design, qlike, penalties, np.log(weighted_mean(outcomes, weight)), covariance
-        )
+        intercept = np.log(weighted_mean(outcomes, weight))
+        return fit_ridge(design, qlike, penalties, intercept, dates, self.period_)
 
     def _measure(self, name: str, values: FloatArray, weight: FloatArray) -> bool:
         """Store a signal's mean and standard deviation. Return False if it is constant."""

@@ -8,8 +8,16 @@ import pytest
 from sklearn.base import clone
 
 from skmidas import GarchMidasRegressor, MidasFeatures
-from skmidas._utils.arrays import find_edges, mean, median, take_columns, take_rows
-from skmidas._utils.scans import count_differences, month_numbers, repeat_rows
+from skmidas._utils.arrays import (
+    distinct,
+    find_edges,
+    mean,
+    median,
+    stack_rows,
+    take_columns,
+    take_rows,
+)
+from skmidas._utils.scans import add_rows, count_differences, month_numbers, repeat_rows
 from skmidas.base import Features
 from skmidas.datasets import make_garch_midas
 
@@ -198,3 +206,23 @@ def test_a_hole_at_the_start_of_the_rows_passed(first):
     rows.iloc[0] = np.nan
     with pytest.raises(ValueError, match=f"NaN at {rows.index[0].date()}"):
         model.predict(rows)
+
+
+def test_rows_are_added_as_by_numpy():
+    rows, places = np.arange(12.0).reshape(4, 3), np.array([2, 0, 2, 1])
+    totals, expected = np.ones((2, 3, 3))
+    add_rows(np.asfortranarray(rows), places, totals)
+    np.add.at(expected, places, rows)
+    np.testing.assert_array_equal(totals, expected)
+    for wrong in (places + 1, places - 1):
+        with pytest.raises(ValueError, match="outside"):
+            add_rows(rows, wrong, totals)
+    with pytest.raises(ValueError, match="do not fit"):
+        add_rows(rows, places[:3], totals)
+
+
+def test_tables_are_stacked_and_values_listed_as_by_numpy():
+    table = np.arange(14.0).reshape(7, 2)
+    np.testing.assert_array_equal(stack_rows(iter(np.split(table, [0, 3, 3])), 7), table)
+    values = np.array([5, -2, 5, 9, -2, 0])
+    np.testing.assert_array_equal(distinct(values), np.unique(values))
