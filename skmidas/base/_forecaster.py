@@ -645,6 +645,8 @@ class BaseForecaster(UpdatingMixin, BaseModel):
         """
         check_fitted(self)
         fill = np.nan * self.level_ if level is None else level
+        if isinstance(rows, list) and rows:
+            rows = np.array(rows)  # pandas is slow to index by a list
         chosen = slice(None) if rows is None else rows
         if isinstance(X, Features):
             # A model around this one has joined, checked and scaled these rows already.

@@ -347,11 +347,13 @@ class LeverageHarRegressor(HarFamily):
         prior[1 : 1 + len(self.spans_)] = 1 / len(self.spans_)
         ratios = design.y / self._unit / np.exp(signals @ prior[1:])
 
-        weight = np.ones(len(ratios)) if design.weight is None else design.weight
+        weight = 1.0 if design.weight is None else design.weight
+        intercept = np.log(np.average(ratios, weights=design.weight))
+        ratios *= weight
 
         def qlike(fitted: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
             surprises = ratios * np.exp(-fitted)
-            return weight * (fitted + surprises), weight * (1 - surprises), weight * surprises
+            return weight * fitted + surprises, weight - surprises, surprises
 
         n_assets = len(ratios) / len(distinct(design.dates))
         own = self.asset_penalty_ if len(design.series) > 1 else None
@@ -359,7 +361,7 @@ class LeverageHarRegressor(HarFamily):
             signals,
             qlike,
             np.full(signals.shape[1], self.penalty_ * n_assets),
-            np.log(np.average(ratios, weights=weight)),
+            intercept,
             design.dates,
             self.days_,
             design.series if own else (),
