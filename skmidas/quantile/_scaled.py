@@ -7,13 +7,13 @@ from typing import ClassVar
 from sklearn.base import BaseEstimator
 
 from skmidas._core.adapter import adapt
-from skmidas._core.model import BasePerAsset, weight_argument
+from skmidas._core.model import BasePerAsset
+from skmidas._core.pooling import PooledTotalsMixin
 from skmidas._utils.defaults import InnerDefaultsMixin
 from skmidas._utils.findings import about
 from skmidas._utils.typing import FloatArray
 from skmidas._utils.weights import (
     Weights,
-    as_panel,
 )
 from skmidas.base import BaseForecaster, Features
 from skmidas.quantile._scaling import takes_gaps
@@ -23,7 +23,7 @@ from skmidas.volatility import GarchMidasRegressor
 Samples = Sequence[tuple[Features, FloatArray]]
 
 
-class BaseScaledQuantile(InnerDefaultsMixin, BaseTrackingQuantile):
+class BaseScaledQuantile(PooledTotalsMixin, InnerDefaultsMixin, BaseTrackingQuantile):
     """One series is a panel of one, and a day a total of one."""
 
     _inner_defaults: ClassVar = {"volatility": GarchMidasRegressor}
@@ -76,20 +76,3 @@ class BaseScaledQuantile(InnerDefaultsMixin, BaseTrackingQuantile):
                     "without PerAsset."
                 )
         return None
-
-    def estimate(
-        self, features: Features, y: FloatArray, sample_weight: FloatArray | None = None
-    ) -> None:
-        weights = weight_argument(self.estimate_pooled, as_panel(sample_weight))
-        self.estimate_pooled([(features, y)], **weights)
-
-    def estimate_totals(
-        self,
-        features: Features,
-        totals: FloatArray,
-        days: int,
-        sample_weight: FloatArray | None = None,
-    ) -> None:
-        """Fit the multiplier to the totals of `days` days."""
-        weights = weight_argument(self.estimate_pooled, as_panel(sample_weight))
-        self.estimate_pooled([(features, totals)], **weights)

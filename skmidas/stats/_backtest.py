@@ -250,7 +250,8 @@ def tabulate(result: Any, subject: str, statistics: dict[str, str]) -> str:
     if result.days > 1:
         rows[f"Separate periods of {result.days} days"] = result.n_obs
     else:
-        rows["Days" if result.horizon == 1 else f"Days (one in {result.horizon})"] = result.n_obs
+        days = "Days" if result.by_asset is None else "Days of all assets"
+        rows[days if result.horizon == 1 else f"{days} (one in {result.horizon})"] = result.n_obs
     if result.n_unfinished:
         rows["Forecasts yet to end"] = result.n_unfinished
     rows |= {"Hits": result.hits, **statistics}

@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.utils import Tags
 
 from skmidas._checks.variables import check_not_collinear
-from skmidas._core.model import weight_argument
+from skmidas._core.pooling import PooledTotalsMixin
 from skmidas._optimize.ridge import combine, long_run_covariance
 from skmidas._utils.arrays import stack_rows
 from skmidas._utils.covariance import StoredCovarianceMixin
@@ -18,7 +18,6 @@ from skmidas._utils.findings import warn
 from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.weights import (
     Weights,
-    as_panel,
     join_weights,
 )
 from skmidas.base import BaseVolatility, Features
@@ -43,7 +42,7 @@ class Design(NamedTuple):
         return long_run_covariance(influences @ self.to_units.T, self.dates, days)
 
 
-class HarFamily(StoredCovarianceMixin, BaseVolatility):
+class HarFamily(PooledTotalsMixin, StoredCovarianceMixin, BaseVolatility):
     """A regression of a realized measure, or of its totals, on signals of its past and on exog."""
 
     exog: Any
@@ -69,23 +68,6 @@ class HarFamily(StoredCovarianceMixin, BaseVolatility):
         self, features: Features, rows: IntArray, horizons: range, known: Mapping[str, FloatArray]
     ) -> FloatArray:
         """Forecast each horizon by a regression of its own, as rows by horizons."""
-
-    def estimate(
-        self, features: Features, y: FloatArray, sample_weight: FloatArray | None = None
-    ) -> None:
-        weights = weight_argument(self.estimate_pooled, as_panel(sample_weight))
-        self.estimate_pooled([(features, y)], **weights)
-
-    def estimate_totals(
-        self,
-        features: Features,
-        totals: FloatArray,
-        days: int,
-        sample_weight: FloatArray | None = None,
-    ) -> None:
-        """Fit the same regression to the totals of `days` days."""
-        weights = weight_argument(self.estimate_pooled, as_panel(sample_weight))
-        self.estimate_pooled([(features, totals)], **weights)
 
     def filter(self, features: Features) -> FloatArray:
         return self.filter_ahead(features, np.arange(len(features)), range(1, 2))[:, 0]

@@ -17,7 +17,7 @@ from skmidas._calendar.dates import period_numbers
 from skmidas._calendar.periods import repeated_over
 from skmidas._checks.outliers import find_halts, without_halts
 from skmidas._checks.variables import check_none_ignored
-from skmidas._core.model import weight_argument
+from skmidas._core.pooling import PooledMixin
 from skmidas._data.labels import to_index
 from skmidas._data.updates import from_training_rows, is_compact
 from skmidas._utils.arrays import find_runs
@@ -29,7 +29,6 @@ from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_float, check_int, check_option
 from skmidas._utils.weights import (
     Weights,
-    as_panel,
     each_weight,
 )
 from skmidas.base import BaseVolatility, Features
@@ -52,7 +51,7 @@ _MAX_RESIDUALS = 10_000
 Fixed: TypeAlias = Mapping[str, float] | pd.Series | None
 
 
-class BaseMultiplicative(BaseVolatility):
+class BaseMultiplicative(PooledMixin, BaseVolatility):
     """Base class for models whose variance is a long-run part ``tau`` times a short-run part ``g``.
 
     A subclass writes `make_short_run`, and may write `make_long_run`. It inherits the global
@@ -230,12 +229,6 @@ class BaseMultiplicative(BaseVolatility):
             weights = [weight / average for weight in weights]
         pairs = zip(samples, each_weight(weights, len(samples)), strict=True)
         return [self._read(model, features, y, weight) for (features, y), weight in pairs]
-
-    def estimate(
-        self, features: Features, y: FloatArray, sample_weight: FloatArray | None = None
-    ) -> None:
-        weights = weight_argument(self.estimate_pooled, as_panel(sample_weight))
-        self.estimate_pooled([(features, y)], **weights)
 
     def estimate_pooled(
         self, samples: Sequence[tuple[Features, FloatArray]], sample_weight: Weights = None

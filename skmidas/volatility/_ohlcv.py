@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from skmidas._core.pooling import PooledTotalsMixin
 from skmidas._data.features import Sample
 from skmidas._data.schema import LOG_BASE
 from skmidas._data.totals import check_days, period_totals
@@ -14,7 +15,7 @@ from skmidas._utils.covariance import StoredCovarianceMixin
 from skmidas._utils.findings import warn
 from skmidas._utils.typing import BoolArray, FloatArray, IntArray
 from skmidas._utils.validation import check_float
-from skmidas._utils.weights import Weights, as_panel, effective_rows, weighted_mean
+from skmidas._utils.weights import Weights, effective_rows, weighted_mean
 from skmidas.base import BaseVolatility, Features
 from skmidas.exceptions import SmallSampleWarning, TargetMismatchError
 
@@ -40,7 +41,7 @@ class _Rows(NamedTuple):
         return _Rows(self.outcomes[rows], self.dates[rows], self.weight[rows])
 
 
-class OhlcvRegressor(StoredCovarianceMixin, BaseVolatility):
+class OhlcvRegressor(PooledTotalsMixin, StoredCovarianceMixin, BaseVolatility):
     """The variance of the returns, from the signals of `OhlcvFeatures`.
 
     This is the last step of ``variance_model(ohlcv=True)``. The log of the forecast is twice
@@ -89,21 +90,6 @@ class OhlcvRegressor(StoredCovarianceMixin, BaseVolatility):
                 "y is not the percent log returns of the bars in X. Use y = log_returns(X), which "
                 "reads the adjusted close if there is one, and do not shift it."
             ) from error
-
-    def estimate(
-        self, features: Features, y: FloatArray, sample_weight: FloatArray | None = None
-    ) -> None:
-        self.estimate_pooled([(features, y)], as_panel(sample_weight))
-
-    def estimate_totals(
-        self,
-        features: Features,
-        totals: FloatArray,
-        days: int,
-        sample_weight: FloatArray | None = None,
-    ) -> None:
-        """Fit the same regression to the totals of `days` days."""
-        self.estimate_pooled([(features, totals)], as_panel(sample_weight))
 
     def estimate_pooled(self, samples: Sequence[Sample], sample_weight: Weights = None) -> None:
         """Minimise QLIKE over the rows of all samples, each a pair of features and y."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from skmidas._core.model import weight_argument
+from skmidas._core.pooling import PooledMixin
 from skmidas._recursions import gjr_paths, gjr_totals, riskmetrics_filter
 from skmidas._utils.covariance import label_covariance
 from skmidas._utils.losses import qlike_losses
@@ -13,7 +13,6 @@ from skmidas._utils.typing import FloatArray, IntArray
 from skmidas._utils.validation import check_float
 from skmidas._utils.weights import (
     Weights,
-    as_panel,
     join_weights,
     weighted_sum,
 )
@@ -22,7 +21,7 @@ from skmidas.distributions import Normal
 from skmidas.volatility._components.part import is_shortcut
 
 
-class RiskMetricsRegressor(BaseVolatility):
+class RiskMetricsRegressor(PooledMixin, BaseVolatility):
     """RiskMetrics: an exponentially weighted mean of past squared returns.
 
     The mean starts at the mean squared return of the training data. The model estimates nothing and
@@ -77,12 +76,6 @@ class RiskMetricsRegressor(BaseVolatility):
 
     def warm_up(self, features: Features) -> int:
         return features.first_complete([features.return_name], midas=False, slack=1)
-
-    def estimate(
-        self, features: Features, y: FloatArray, sample_weight: FloatArray | None = None
-    ) -> None:
-        weights = weight_argument(self.estimate_pooled, as_panel(sample_weight))
-        self.estimate_pooled([(features, y)], **weights)
 
     @property
     def cov_params_(self) -> pd.DataFrame:
