@@ -77,14 +77,6 @@ def linear_paths(const double[:, :] inputs, double decay, double state):
     return result
 
 
-def exponential_mean(values, double span, double state):
-    """Return the exponential mean m and its last value, where
-
-        m[t + 1] = (1 - 1/span) m[t] + values[t]/span
-    """
-    return linear_filter(values, 1 / span, 1 - 1 / span, state)
-
-
 def panel_means(
     const double[::1] values, const Py_ssize_t[::1] lengths, double span, const double[:, :] state
 ):

@@ -40,10 +40,6 @@ FILTERS = {
         lambda e, tau, x, state: recursions.linear_filter(e, 0.3, -0.5, state),
         lambda last, e, tau, x: -0.5 * last + 0.3 * e,
     ),
-    "exponential mean": (
-        lambda e, tau, x, state: recursions.exponential_mean(e, 5, state),
-        lambda mean, e, tau, x: mean + (e - mean) / 5,
-    ),
     "riskmetrics": (
         lambda e, tau, x, state: recursions.riskmetrics_filter(e, 0.94, state),
         lambda h, e, tau, x: 0.94 * h + 0.06 * e**2,
@@ -104,7 +100,7 @@ def test_two_pieces_equal_the_whole(name, seed):
 def test_the_exponential_mean_equals_that_of_pandas():
     values = draw(0)[0]
     expected = pd.Series(values).ewm(alpha=1 / 20, adjust=False).mean()
-    assert_allclose(recursions.exponential_mean(values[1:], 20, values[0])[0], expected)
+    assert_allclose(recursions.linear_filter(values[1:], 1 / 20, 19 / 20, values[0])[0], expected)
 
 
 def test_gjr_reports_the_rows_that_it_raised_to_the_floor():
