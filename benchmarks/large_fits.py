@@ -101,7 +101,11 @@ def print_panel(n_assets: int) -> None:
     print(f"\n{n_assets:,} assets, for which arch takes {loop:.1f} s\n")
     print("| Model | Time | Loops of arch | Peak bytes a row |\n| --- | --- | --- | --- |")
     for name, make_fit in fits.items():
-        size = peak_bytes(make_fit()) / (n_assets * N_DAYS)
+        try:
+            size = peak_bytes(make_fit()) / (n_assets * N_DAYS)
+        except ValueError as error:  # the features of bars pass the size limit first
+            print(f"| {name} | {error} | | |", flush=True)
+            continue
         took = seconds(make_fit())
         print(f"| {name} | {took:.2f} s | {took / loop:.2f} | {size:,.0f} |", flush=True)
 
