@@ -58,7 +58,8 @@ def _fit_clone(
     with muted(SmallSampleWarning):
         if shares_rows(model):
             return model.fit(*_joined(samples), **weight_argument(model.fit, weight))
-        kept = [(f, y, _usable_rows(f, y, takes_gaps(model))) for f, y in samples]
+        with_gaps = takes_gaps(model)
+        kept = [(f, y, _usable_rows(f, y, with_gaps)) for f, y in samples]
         if not (complete := [(f.take(rows), y[rows]) for f, y, rows in kept if rows.any()]):
             raise ValueError(samples[0][0].explain_no_rows())
         fit_weighted(
